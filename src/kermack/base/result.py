@@ -1,0 +1,106 @@
+"""What every result can do."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from kermack.base.errors import KermackWarning
+from kermack.base.files import PathLike, atomic
+from kermack.base.summary import Section, as_html, as_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """The answer to a command. It prints as tables, and converts to JSON, a DataFrame, CSV or a plot."""
+
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints: plain values, None for a number that is not finite."""
+        plain: dict[str, Any] = strict({**self._fields(), "warnings": self.warnings})
+        return plain
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The table that ``--out`` writes."""
+        raise NotImplementedError
+
+    def to_csv(self, path: PathLike | None = None) -> str | None:
+        """Write the table to ``path`` atomically, or return it as text. No text cell reads as a formula."""
+        pieces = (
+            _inert(frame).to_csv(index=False, header=not i, lineterminator="\n")
+            for i, frame in enumerate(self._frames())
+        )
+        if path is None:
+            return "".join(pieces)
+        with atomic(path) as stream:
+            for piece in pieces:
+                stream.write(piece.encode(errors="replace"))
+        return None
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Any:
+        """Draw the result, on ``ax`` if given. Returns the axes, or an array of them for several panels."""
+        from kermack.views.draw import draw
+
+        return draw(self, ax, **options)
+
+    def __repr__(self) -> str:
+        return as_text(self._sections() + self._warning_section())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections() + self._warning_section())
+
+    def _fields(self) -> dict[str, Any]:
+        """The JSON object, less its warnings."""
+        raise NotImplementedError
+
+    def _sections(self) -> list[Section]:
+        """The summary for people, less its warnings."""
+        raise NotImplementedError
+
+    def _frames(self) -> Iterator[pd.DataFrame]:
+        """The table in pieces, for results too large to hold at once."""
+        yield self.to_pandas()
+
+    def _warning_section(self) -> list[Section]:
+        return [Section("Warnings", notes=self.warnings)] if self.warnings else []
+
+    def _announced(self) -> Self:
+        """Issue the warnings at the line that called the public function which calls this."""
+        for text in self.warnings:
+            warnings.warn(text, KermackWarning, stacklevel=3)
+        return self
+
+
+def strict(value: Any) -> Any:
+    """``value`` in the types of strict JSON."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return value
+
+
+def _inert(frame: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+
+    def quoted(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    frame = frame.rename(columns=quoted)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "O":
+            frame.isetitem(position, frame.iloc[:, position].map(quoted))
+    return frame
