@@ -1,0 +1,327 @@
+"""Which column holds the time, and each row's time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.base.errors import InputError
+from kermack.tables.cells import (
+    Cells,
+    as_text,
+    blank,
+    column_named,
+    distinct,
+    matching,
+    quoted,
+    spread,
+    words,
+)
+from kermack.tables.clock import Times
+from kermack.tables.dates import WEEK_WORDS, DateReader
+from kermack.tables.delimited import kind
+from kermack.tables.layout import Table
+from kermack.tables.numbers import Marks, Numbers
+from kermack.tables.options import DataOptions
+from kermack.tables.spellings import month_number
+
+_DATE_WORDS = {
+    "date",
+    "dates",
+    "datum",
+    "data",
+    "fecha",
+    "datetime",
+    "timestamp",
+    "meldedatum",
+    "日期",
+    "дата",
+}
+_UNITS = {
+    "time": {"time", "times", "t", "zeit", "temps", "tiempo", "tempo", "hour", "hours", "step", "period"},
+    "day": {"day", "days", "tag", "tage", "jour", "jours", "dia", "dias", "giorno", "dag", "день"},
+    "week": WEEK_WORDS | {"biweek"},
+    "month": {"month", "months", "monat", "mois", "mes", "mese", "maand"},
+    "year": {
+        "year",
+        "years",
+        "yr",
+        "epiyear",
+        "isoyear",
+        "mmwryear",
+        "jahr",
+        "meldejahr",
+        "annee",
+        "ano",
+        "anno",
+        "jaar",
+    },
+}
+_QUALIFIERS = {
+    "mmwr",
+    "iso",
+    "epi",
+    "cdc",
+    "calendar",
+    "epidemiological",
+    "no",
+    "nr",
+    "num",
+    "number",
+    "index",
+}
+_QUALIFIERS |= {
+    "report",
+    "reporting",
+    "onset",
+    "outbreak",
+    "epidemic",
+    "study",
+    "elapsed",
+    "in",
+    "of",
+    "the",
+    "d",
+}
+_NUMBERED = re.compile(r"(?:day|week|wk|month|year|tag|woche|kw|[dwt])[ ._]?(-?\d+)", re.IGNORECASE)
+
+
+@dataclass
+class Axis:
+    """Each row's time: NaN or NaT where there is none."""
+
+    name: str
+    times: Times
+    columns: list[str]
+    """The columns that the times came from."""
+    cells: Cells | None = None
+    """The times as written, for messages."""
+    reader: DateReader | None = None
+
+
+def unit_of(name: str) -> str | None:
+    """The unit that a column's name gives, as "Week no." and "days since onset" do, but not "cases per day"."""
+    tokens = words(name)
+    if len(tokens) > 1 and tokens[1] in ("since", "after", "from", "post"):
+        tokens = tokens[:1]
+    units = [
+        next((unit for unit, known in _UNITS.items() if t in known), None)
+        for t in tokens
+        if t not in _QUALIFIERS
+    ]
+    if not units or None in units:
+        return None
+    return next(unit for unit in ("day", "week", "month", "year", "time") if unit in units)
+
+
+def holds_dates(cells: Cells) -> bool:
+    """Whether most of a column's values are written as dates."""
+    if cells.dtype != object:
+        return cells.dtype.kind == "M" and not np.isnat(cells).all()
+    filled = cells[cells != ""]
+    kinds = [kind(cell[:500]) for cell in filled[spread(len(filled), 60)]]
+    return "date" in kinds and kinds.count("date") >= kinds.count("text") + kinds.count("number")
+
+
+def date_columns(table: Table) -> list[str]:
+    """The columns of dates, those called so first."""
+    names = [name for name, cells in table.columns.items() if holds_dates(cells)]
+    return sorted(names, key=lambda name: not _DATE_WORDS & set(words(name)))
+
+
+def time_columns(table: Table, option: str | None) -> list[str]:
+    """The column of times, or the year, month, week or day columns that make them up. Empty if there is none."""
+    parts: dict[str | None, str] = {}
+    for name in table.columns:
+        parts.setdefault(unit_of(name), name)
+    split = next(
+        (
+            [parts[unit] for unit in units]
+            for units in (("year", "month", "day"), ("year", "week"), ("year", "month"))
+            if all(unit in parts for unit in units) and _are_parts(table, [parts[unit] for unit in units])
+        ),
+        [],
+    )
+    if option is not None:
+        if not matching(option, table.columns) and len(several := re.split(r"[,+]", option)) in (2, 3):
+            return [column_named(name, table.columns, table.name) for name in several]
+        name = column_named(option, table.columns, table.name)
+        return split if name in split[-1:] else [name]
+    if dated := date_columns(table):
+        return dated[:1]
+    if split:
+        return split
+    called = [n for n in table.columns if n != "" and _DATE_WORDS & set(words(n)) and "data" not in words(n)]
+    called = [n for n in called if words(n)[0] in _DATE_WORDS or words(n)[-2:-1] != ["to"]]
+    units = [name for name in table.columns if unit_of(name)]
+    numeric = [name for name in units if Numbers(_unprefixed(table.columns[name][:200])).numeric]
+    # The finest unit is the one that tells the rows apart.
+    numeric.sort(key=lambda name: -len(distinct(table.columns[name][:5000])[0]))
+    for name in (*numeric, *called, *units):
+        if not blank(table.columns[name]).all() and (len(table.columns) > 1 or name in called):
+            return [name]
+    return _unnamed_time(table)
+
+
+def _are_parts(table: Table, names: list[str]) -> bool:
+    """Whether the columns hold years and numbers within a year, rather than running counts."""
+    for name in names:
+        texts = [text for text in distinct(table.columns[name])[0] if kind(text[:500])]
+        low, high = {"year": (1000, 9998), "month": (1, 12), "week": (0, 53)}.get(
+            unit_of(name) or "", (1, 31)
+        )
+        fitting = sum(low <= _part(text) <= high for text in texts)
+        if (
+            not texts
+            or fitting
+            < len(texts)
+            - (len(texts) > 2 and unit_of(name) == "year")
+            - sum(_part(t) < 0 for t in texts) // 2
+            and fitting < 0.9 * len(texts)
+        ):
+            return False
+    return True
+
+
+def _part(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", text) or _NUMBERED.fullmatch(text[:20])
+    return int(match[1]) if match else month_number(text[:20]) or -1
+
+
+def _unnamed_time(table: Table) -> list[str]:
+    """The first column, if it counts on steadily and there is another."""
+    name, cells = next(iter(table.columns.items()))
+    if len(table.columns) < 2:
+        return []
+    column = Numbers(_unprefixed(cells))
+    if not column.numeric:
+        return []
+    rows = np.arange(len(cells))
+    try:
+        values = column.read(rows, table.lines, name, table.name, Marks([], column.mark or ".", None))
+    except InputError:
+        return [] if table.headed else [name]
+    steps = np.diff(values[~np.isnan(values)])
+    monotonic = (steps > 0).all() or (steps < 0).all()
+    if not table.headed:
+        return [name] if monotonic or len(table.columns) == 2 else []
+    regular = steps.size > 1 and np.isclose(steps, np.median(steps)).mean() > 0.7
+    return [name] if monotonic and regular else []
+
+
+def _unprefixed(cells: Cells) -> Cells:
+    """ "Day 3" as "3"."""
+    if cells.dtype != object or not any(_NUMBERED.fullmatch(cell) for cell in cells[:20]):
+        return cells
+    return np.array([match[1] if (match := _NUMBERED.fullmatch(cell)) else cell for cell in cells], object)
+
+
+def read_axis(
+    table: Table, names: list[str], options: DataOptions, marks: Marks, missing: Collection[str]
+) -> Axis:
+    """Read the columns that ``time_columns`` chose."""
+    if not names:
+        return _row_numbers(table)
+    name, cells = names[0], table.columns[names[0]]
+    title = f"column {quoted(name)}"
+    if len(names) > 1:
+        name, title, cells = "date", *_joined(table, names)
+    elif not holds_dates(cells):
+        cells = _unprefixed(cells)
+        column = Numbers(cells, missing)
+        if not column.numeric:
+            return Axis(name, np.full(len(cells), np.nan), names, cells)
+        texts, codes = distinct(cells) if cells.dtype == object else ([], np.arange(0))
+        words_among = np.array(
+            [kind(text[:500]) in ("text", "date") for text in texts if not text.isdecimal()], bool
+        ).any()
+        rows = np.arange(len(cells))
+        if words_among:
+            rows = rows[np.array([kind(text[:500]) == "number" for text in texts])[codes]]
+        times = np.full(len(cells), np.nan)
+        times[rows] = column.read(rows, table.lines, name, table.name, marks)
+        if np.nanmax(np.abs(times), initial=0) > 1e100:
+            raise InputError(
+                f"the times in {title} are too large", "Choose another column with --time.", file=table.name
+            )
+        coded = _coded_dates(times, name, table)
+        if coded is None:
+            return Axis(name, times, names, cells)
+        cells = np.where(np.isnan(times), cells.astype(object) if cells.dtype == object else "", coded)
+    if cells.dtype.kind == "M":
+        return Axis(name, cells, names)
+    reader = DateReader(
+        title, table.name, options.get("date_order"), options.get("weeks"), table.notes, table.warnings
+    )
+    return Axis(name, reader.read(cells, table.lines), names, cells, reader)
+
+
+def _row_numbers(table: Table) -> Axis:
+    """Times for a table that has none. An empty line in a single column may be a missing value."""
+    times = np.arange(len(table.lines), dtype=float)
+    text = "There is no column of times, so the rows are numbered from 0."
+    if len(table.columns) > 1:
+        table.warnings.append(text + " If there is one, name it with --time.")
+    else:
+        table.notes.append(text)
+        gaps = np.diff(table.lines)
+        if len(set(gaps.tolist())) > 1:
+            raise InputError(
+                "in a single column, a line without a number could be a missing value or nothing at all",
+                "Write NA on it, or delete it.",
+                file=table.name,
+                line=int(table.lines[np.argmax(gaps > gaps.min())]) + 1,
+            )
+    return Axis("time", times, [])
+
+
+def _joined(table: Table, names: list[str]) -> tuple[str, Cells]:
+    """Year, month, week and day columns as one column of dates, and its name for messages."""
+    order = ("year", "month", "week", "day")
+    if all(unit_of(name) in order for name in names):
+        names = sorted(names, key=lambda name: order.index(unit_of(name) or ""))
+    parts = []
+    for name in names:
+        texts, codes = distinct(table.columns[name])
+        plain = [str(n) if (n := _part(text)) >= 0 else text if kind(text[:500]) else "" for text in texts]
+        parts.append(np.array(plain, object)[codes])
+    glue = " " if holds_dates(parts[0]) else "-"
+    cells = np.array([glue.join(row) if any(row) else "" for row in zip(*parts, strict=True)], object)
+    table.notes.append(f"Dates are made from the columns {', '.join(map(quoted, names))}.")
+    return "columns " + " and ".join(map(quoted, names)), cells
+
+
+def _coded_dates(values: Times, name: str, table: Table) -> Cells | None:
+    """Numbers that stand for dates, as text: 20200301, 202009 for a week or a month, serial days, Unix time."""
+    known = values[~np.isnan(values)]
+    if not known.size or known.min() < 1000:
+        return None
+    dated, unit = bool(_DATE_WORDS & set(words(name))), unit_of(name)
+    low, high, whole = known.min(), known.max(), bool((known % 1 == 0).all())
+    filled = np.nan_to_num(values, nan=low)
+    pattern = None
+    if whole and 1500_01_01 <= low <= high <= 2200_12_31:
+        pattern = (
+            r"\1-\2-\3"
+            if dated or ((known % 100 <= 31) & (known // 100 % 100 <= 12) & (known % 100 > 0)).all()
+            else None
+        )
+    elif whole and 1500_01 <= low <= high <= 2200_53 and (dated or unit in ("week", "month")):
+        pattern = r"\1-\2"
+    if pattern:
+        texts, codes = distinct(filled)
+        return np.array([re.sub(r"(\d{4})(\d\d)(\d*)", pattern, text) for text in texts], object)[codes]
+    if dated and 10_000 <= low <= high < 80_000:
+        what, seconds = "a spreadsheet's day numbers, in which 43831 is 2020-01-01", (filled - 25569) * 86400
+        table.warnings.append(f"The numbers in column {quoted(name)} are read as {what}.")
+    elif dated and (1e8 <= low <= high < 5e9 or 1e11 <= low <= high < 5e12):
+        seconds = filled / (1000 if low >= 1e11 else 1)
+        table.notes.append(f"The numbers in column {quoted(name)} are read as Unix time.")
+    else:
+        return None
+    return np.array(
+        [as_text(t) for t in seconds.round().astype(np.int64).astype("datetime64[s]").tolist()], object
+    )

@@ -1,0 +1,132 @@
+"""Contact matrices and populations: blocks of numbers with labels along their sides."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from kermack.base.errors import InputError
+from kermack.tables.cells import MISSING, TOTAL, Cells, Floats, Indices, quoted
+from kermack.tables.grid import File, Grid, read_grid
+from kermack.tables.layout import is_remark
+from kermack.tables.numbers import Marks, Numbers, is_number
+from kermack.tables.options import DataOptions
+
+
+class Labelled(NamedTuple):
+    """Numbers in rows and columns, with the labels of each as written, or None where there are none."""
+
+    row_labels: list[str] | None
+    column_labels: list[str] | None
+    values: Floats
+
+
+def read_labelled(source: File, options: DataOptions | None = None) -> Labelled:
+    """Read a matrix, a list of labels and values, or one row of values under its labels.
+
+    The first column of text labels the rows, and other columns of text are dropped. Numbers are labels
+    only beside an empty or worded corner cell. A missing value is an error.
+    """
+    options = options or {}
+    grid = read_grid(source, options)
+    header, rows = _rows(grid)
+    used = (grid.cells[rows] != "").any(axis=0)
+    heads: list[str] | None = None
+    if header is not None:
+        heads = grid.cells[header].tolist()
+        if grid.widths[header] + 1 == grid.widths[rows].min() and used[grid.widths[header]]:
+            heads = ["", *heads[:-1]]  # the corner cell is left out
+        used |= np.array(heads) != ""
+        heads = [head for head, keep in zip(heads, used, strict=True) if keep]
+    cells, lines = grid.cells[rows][:, used], grid.lines[rows]
+    columns = [Numbers(column) for column in cells.T]
+    texts = [i for i, column in enumerate(columns) if not column.numeric and not column.empty]
+    if len(columns) > 1 and 0 not in texts and _first_column_labels(cells, heads):
+        texts.insert(0, 0)
+    if len(texts) > 1 and texts[0] == 0 and heads and not heads[0] and columns[0].numeric:
+        texts.append(texts.pop(0))  # row numbers come before the real labels
+    numeric = [i for i in range(len(columns)) if i not in texts]
+    if not numeric:
+        raise InputError("has no column of numbers", "Give labels with a number for each.", file=grid.name)
+    marks = Marks([columns[i] for i in numeric], options.get("decimal"), grid.separator)
+    values = np.empty((len(rows), len(numeric)))
+    for place, i in enumerate(numeric):
+        name = heads[i] if heads else str(i + 1)
+        try:
+            values[:, place] = columns[i].read(np.arange(len(rows)), lines, name, grid.name, marks)
+        except InputError as error:
+            hint = "Write plain numbers, with a decimal point and no thousands marks, such as 1336 or 1.3360."
+            raise InputError(error.message, hint, file=grid.name, line=error.line) from None
+        if (gaps := np.isnan(values[:, place])).any():
+            line = int(lines[np.argmax(gaps)])
+            raise InputError(
+                f"column {quoted(name)} has no value here", "Write one, or 0.", file=grid.name, line=line
+            )
+    return Labelled(
+        cells[:, texts[0]].tolist() if texts else None, [heads[i] for i in numeric] if heads else None, values
+    )
+
+
+def _rows(grid: Grid) -> tuple[int | None, Indices]:
+    """The header, if any, and the rows of numbers, without titles, totals and footers."""
+    cells = grid.cells
+    plain = [i for i, row in enumerate(cells) if not is_remark(row)]
+    counts = {i: sum(map(is_number, cells[i])) for i in plain}
+    most = max(counts.values(), default=0)
+    if not most:
+        raise InputError("has no numbers", "Give a matrix, or labels with a number for each.", file=grid.name)
+    full = [i for i in plain if 2 * counts[i] > most or (counts[i] and _filled(cells[i]) >= most)]
+    if len(full) > 2 and TOTAL.match(cells[full[-1], 0]) and not any(map(TOTAL.match, cells[full[0]])):
+        full.pop()
+    rows = [i for i in plain if full[0] <= i <= full[-1]]
+    width = _filled(cells[rows[-1]])
+    if len(rows) > 1 and _heads(cells[rows[0]], cells[rows[1:]], grid.widths[rows[0]] < grid.widths[rows[1]]):
+        return rows[0], np.array(rows[1:])
+    # A row under the numbers that has a label but no value belongs to them, and is reported.
+    for i in (i for i in plain if i > rows[-1]):
+        if (
+            grid.lines[i] > grid.lines[rows[-1]] + 1
+            or grid.widths[i] < width
+            or len(cells[i, 0].split()) > 1
+            or counts[i]
+        ):
+            break
+        if cells[i, 0].endswith(":") or width == 1:
+            break
+        rows.append(i)
+    above = [i for i in plain if i < rows[0] and _filled(cells[i]) >= max(min(2, most), width - 1)]
+    above = [i for i in above if _filled(cells[i]) > 1 or width == 1 or not cells[i, 0]]
+    if len(above) > 1 and any(cell and cell.lower() in MISSING for cell in cells[above[-1], 1:]):
+        rows.insert(0, above.pop())
+    return (above[-1] if above else None), np.array(rows)
+
+
+def _filled(row: Cells) -> int:
+    return sum(map(bool, row))
+
+
+def _heads(row: Cells, below: Cells, shorter: bool) -> bool:
+    """Whether a row with numbers in it is a header all the same, as ",0,5,10" and "0,5,10+" are."""
+    used = (below != "").any(axis=0)
+    if shorter and _filled(row) == len(below) == used.sum() - 1:
+        return True
+    row, below = row[used], below[:, used]
+    if not row[0] or list(row[1:]) == list(below[:, 0]):
+        return len(row) > 2 or not row[0] or not is_number(row[0])
+    worded = [i for i, cell in enumerate(row) if cell.lower() not in MISSING and not is_number(cell)]
+    worded = [i for i in worded if all(map(is_number, below[:, i]))]
+    return bool(worded) and (worded[0] == 0 or any(re.fullmatch(r"\d+\+", row[i]) for i in worded))
+
+
+def _first_column_labels(cells: Cells, heads: list[str] | None) -> bool:
+    """Whether a first column that is mostly numbers holds labels, such as the ages 0, 5, 10+."""
+    first = cells[:, 0].tolist()
+    if any(re.fullmatch(r"\d+ ?\+|[<>]=? ?\d+|\d+ ?[-–] ?\d+", cell) for cell in first):
+        return True
+    if heads is None:
+        return cells.shape[1] == 2 and len(first) > 2
+    if not heads[0] or heads[1:] == first:
+        return True
+    return len(first) > 1 and len(heads) != len(first) and len(set(first)) == len(first)

@@ -1,0 +1,146 @@
+"""Numbers with either decimal mark and any thousands mark."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from kermack.base.errors import InputError
+from kermack.tables.cells import MISSING, Cells, Floats, Indices, Mask, distinct, quoted
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|[1-9]\d?(?:{thousands}\d\d)+{thousands}\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:\d+|{grouped})(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?(?: ?%)?")
+
+
+_PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+_BARE = {".": str.maketrans("", "", ", '’%"), ",": str.maketrans(",", ".", ". '’%")}
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009", "--   ")
+_PLAIN = re.compile(r"-?\d{1,300}(\.(?:\d{1,2}|\d{4,}))?")
+_LONGEST = 400
+
+
+def number(text: str, decimal: str) -> float:
+    """The finite number that ``text`` spells with this decimal mark, or NaN."""
+    if not text.isascii():
+        text = text.translate(_TYPOGRAPHY)
+    text = text.removeprefix("'")
+    if len(text) > _LONGEST or not _PATTERNS[decimal].fullmatch(text):
+        return math.nan
+    value = float(text.translate(_BARE[decimal]))
+    return value if math.isfinite(value) else math.nan
+
+
+def is_number(text: str) -> bool:
+    """Whether ``text`` is a number with either decimal mark."""
+    return not (math.isnan(number(text, ".")) and math.isnan(number(text, ",")))
+
+
+class Numbers:
+    """A column read with each decimal mark, so that the mark can be settled from all its cells."""
+
+    def __init__(self, cells: Cells, missing: Collection[str] = MISSING) -> None:
+        self._cells = cells
+        self.absent: list[str] = []
+        self.percent = False
+        marked = [value for text in missing if not math.isnan(value := number(text, "."))]
+        if cells.dtype == object:
+            texts, self._codes = distinct(cells)
+            point, comma, self._empty = self._scan(texts, missing)
+        else:
+            self._codes = np.arange(len(cells))
+            self._empty = np.isnan(cells)
+            point = cells.astype(float) if cells.dtype.kind == "f" else np.full(len(cells), np.nan)
+            point = comma = np.where(np.isinf(point), np.nan, point)
+        if marked:
+            self._empty |= np.isin(point, marked) & ~(np.abs(point - comma) > 0)
+            point, comma = (np.where(self._empty, np.nan, values) for values in (point, comma))
+        self._values = {".": point, ",": comma}
+        no_point, no_comma = np.isnan(point), np.isnan(comma)
+        self._doubtful = ~no_point & ~no_comma & (point != comma)
+        points, commas = int((no_comma & ~no_point).sum()), int((no_point & ~no_comma).sum())
+        self.mark = "," if commas > points else "." if points else None
+        """The decimal mark that the cells themselves show."""
+        self._mixed = bool(points and commas)
+        read = int((~(no_point & no_comma))[self._codes].sum())
+        self.numeric = read > 0 and 2 * read >= int((~self._empty)[self._codes].sum())
+        """Whether at least half of the filled cells are numbers."""
+        self.empty = bool(self._empty.all())
+
+    def _scan(self, texts: list[str], missing: Collection[str]) -> tuple[Floats, Floats, Mask]:
+        point, comma = [math.nan] * len(texts), [math.nan] * len(texts)
+        empty = np.zeros(len(texts), bool)
+        for i, text in enumerate(texts):
+            if plain := _PLAIN.fullmatch(text):
+                point[i] = float(text)
+                if not plain.lastindex:
+                    comma[i] = point[i]
+            elif text.lower() in missing:
+                empty[i] = True
+                self.absent += [text] if text else []
+            elif not text[:1].isalpha():
+                point[i], comma[i] = number(text, "."), number(text, ",")
+                self.percent |= text.endswith("%")
+        return np.array(point, float), np.array(comma, float), empty
+
+    def read(self, rows: Indices, lines: Indices, name: str, file: str, marks: Marks) -> Floats:
+        """The numbers in ``rows``, NaN where missing. A cell that is not one number is an error."""
+        mark = marks.given or self.mark or marks.shown or self._conventional(marks.separator)
+        codes = self._codes[rows]
+        unsettled = mark is None or (self._mixed and not marks.given)
+        if unsettled and (doubtful := rows[self._doubtful[codes]]).size:
+            cell = self._cells[doubtful[0]]
+            small, large = sorted((number(cell, "."), number(cell, ",")), key=abs)
+            raise InputError(
+                f"{quoted(cell)} in column {quoted(name)} could be {large:g} or {small:g}",
+                "Say which mark is the decimal one: --decimal point or --decimal comma.",
+                file=file,
+                line=int(lines[doubtful[0]]),
+            )
+        values = self._values[mark or "."][codes]
+        if (bad := rows[np.isnan(values) & ~self._empty[codes]]).size:
+            cell = str(self._cells[bad[0]])
+            hint = f"Mend the cell, or give --missing {quoted(cell)} if it stands for no value."
+            if is_number(cell):
+                hint = f"The column is read with a decimal {MARK_NAMES[mark or '.']}. Mend the cell, or give --decimal."
+            raise InputError(
+                f"{quoted(cell)} in column {quoted(name)} is not a number",
+                hint if self.numeric else "This column does not hold numbers. Choose another.",
+                file=file,
+                line=int(lines[bad[0]]),
+            )
+        if self._doubtful[codes].any():
+            cell = self._cells[rows[self._doubtful[codes]][0]]
+            marks.example = marks.example or f"{quoted(cell)} is read as {number(cell, mark or '.'):g}."
+        return values
+
+    def _conventional(self, separator: str | None) -> str | None:
+        """Commas between cells go with a decimal point, unless a column runs like 304, 998, 1.336."""
+        if separator != ",":
+            return None
+        point, comma = self._values["."], self._values[","]
+        dotted, whole = np.abs(point[np.abs(point) < np.abs(comma)]), point[point == comma]
+        return None if dotted.size and whole.size and whole.max() > max(dotted.min(), 9) else "."
+
+
+MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Marks:
+    """What an option, the other columns and the separator say about the decimal mark."""
+
+    def __init__(self, columns: Iterable[Numbers], given: str | None, separator: str | None) -> None:
+        shown = {column.mark for column in columns if column.numeric and column.mark}
+        self.shown = shown.pop() if len(shown) == 1 else None
+        self.given = given
+        self.separator = separator
+        self.example = ""
+
+    def notes(self) -> list[str]:
+        """What was understood, where it is not plain."""
+        comma = "The decimal mark is a comma." if (self.given or self.shown) == "," else ""
+        return [note for note in (comma, self.example) if note]
