@@ -22,7 +22,7 @@ from kermack.tables.cells import (
 )
 from kermack.tables.clock import Times
 from kermack.tables.dates import WEEK_WORDS, DateReader
-from kermack.tables.delimited import kind
+from kermack.tables.delimited import NUMBERED, kind
 from kermack.tables.layout import Table
 from kermack.tables.numbers import Marks, Numbers
 from kermack.tables.options import DataOptions
@@ -86,7 +86,7 @@ _QUALIFIERS |= {
     "the",
     "d",
 }
-_NUMBERED = re.compile(r"(?:day|week|wk|month|year|tag|woche|kw|[dwt])[ ._]?(-?\d+)", re.IGNORECASE)
+_RANGES: dict[str | None, tuple[int, int]] = {"year": (1000, 9998), "month": (1, 12), "week": (0, 53)}
 
 
 @dataclass
@@ -133,7 +133,7 @@ def date_columns(table: Table) -> list[str]:
 
 
 def time_columns(table: Table, option: str | None) -> list[str]:
-    """The column of times, or the year, month, week or day columns that make them up. Empty if there is none."""
+    """The column of times, or the year, month, week and day columns that make them up, or none."""
     parts: dict[str | None, str] = {}
     for name in table.columns:
         parts.setdefault(unit_of(name), name)
@@ -154,40 +154,37 @@ def time_columns(table: Table, option: str | None) -> list[str]:
         return dated[:1]
     if split:
         return split
-    called = [n for n in table.columns if n != "" and _DATE_WORDS & set(words(n)) and "data" not in words(n)]
-    called = [n for n in called if words(n)[0] in _DATE_WORDS or words(n)[-2:-1] != ["to"]]
+    called = [name for name in table.columns if _is_called_date(name)]
     units = [name for name in table.columns if unit_of(name)]
     numeric = [name for name in units if Numbers(_unprefixed(table.columns[name][:200])).numeric]
     # The finest unit is the one that tells the rows apart.
     numeric.sort(key=lambda name: -len(distinct(table.columns[name][:5000])[0]))
     for name in (*numeric, *called, *units):
-        if not blank(table.columns[name]).all() and (len(table.columns) > 1 or name in called):
+        if not blank(table.columns[name]).all():
             return [name]
     return _unnamed_time(table)
+
+
+def _is_called_date(name: str) -> bool:
+    """ "Report date" is, but not "data" or "cases to date"."""
+    tokens = words(name)
+    return bool((_DATE_WORDS - {"data"}) & set(tokens)) and not {"to", "by"} & set(tokens)
 
 
 def _are_parts(table: Table, names: list[str]) -> bool:
     """Whether the columns hold years and numbers within a year, rather than running counts."""
     for name in names:
-        texts = [text for text in distinct(table.columns[name])[0] if kind(text[:500])]
-        low, high = {"year": (1000, 9998), "month": (1, 12), "week": (0, 53)}.get(
-            unit_of(name) or "", (1, 31)
-        )
-        fitting = sum(low <= _part(text) <= high for text in texts)
-        if (
-            not texts
-            or fitting
-            < len(texts)
-            - (len(texts) > 2 and unit_of(name) == "year")
-            - sum(_part(t) < 0 for t in texts) // 2
-            and fitting < 0.9 * len(texts)
-        ):
+        texts, codes = distinct(table.columns[name])
+        low, high = _RANGES.get(unit_of(name), (1, 31))
+        parts = np.array([_part(text) for text in texts])[codes]
+        fitting, beyond = ((low <= parts) & (parts <= high)).sum(), (parts > high).sum()
+        if not fitting or beyond > 1 + len(parts) // 100:  # one that is out of range is a slip, and reported
             return False
     return True
 
 
 def _part(text: str) -> int:
-    match = re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", text) or _NUMBERED.fullmatch(text[:20])
+    match = re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", text) or NUMBERED.fullmatch(text[:20])
     return int(match[1]) if match else month_number(text[:20]) or -1
 
 
@@ -214,9 +211,9 @@ def _unnamed_time(table: Table) -> list[str]:
 
 def _unprefixed(cells: Cells) -> Cells:
     """ "Day 3" as "3"."""
-    if cells.dtype != object or not any(_NUMBERED.fullmatch(cell) for cell in cells[:20]):
+    if cells.dtype != object or not any(NUMBERED.fullmatch(cell) for cell in cells[:20]):
         return cells
-    return np.array([match[1] if (match := _NUMBERED.fullmatch(cell)) else cell for cell in cells], object)
+    return np.array([match[1] if (match := NUMBERED.fullmatch(cell)) else cell for cell in cells], object)
 
 
 def read_axis(
@@ -234,13 +231,7 @@ def read_axis(
         column = Numbers(cells, missing)
         if not column.numeric:
             return Axis(name, np.full(len(cells), np.nan), names, cells)
-        texts, codes = distinct(cells) if cells.dtype == object else ([], np.arange(0))
-        words_among = np.array(
-            [kind(text[:500]) in ("text", "date") for text in texts if not text.isdecimal()], bool
-        ).any()
-        rows = np.arange(len(cells))
-        if words_among:
-            rows = rows[np.array([kind(text[:500]) == "number" for text in texts])[codes]]
+        rows = column.readable()
         times = np.full(len(cells), np.nan)
         times[rows] = column.read(rows, table.lines, name, table.name, marks)
         if np.nanmax(np.abs(times), initial=0) > 1e100:
@@ -270,7 +261,7 @@ def _row_numbers(table: Table) -> Axis:
         gaps = np.diff(table.lines)
         if len(set(gaps.tolist())) > 1:
             raise InputError(
-                "in a single column, a line without a number could be a missing value or nothing at all",
+                "in a single column, an empty line could be a missing value or mean nothing",
                 "Write NA on it, or delete it.",
                 file=table.name,
                 line=int(table.lines[np.argmax(gaps > gaps.min())]) + 1,
@@ -295,20 +286,17 @@ def _joined(table: Table, names: list[str]) -> tuple[str, Cells]:
 
 
 def _coded_dates(values: Times, name: str, table: Table) -> Cells | None:
-    """Numbers that stand for dates, as text: 20200301, 202009 for a week or a month, serial days, Unix time."""
+    """Numbers that stand for dates, as text: 20200301, the week or month 202009, serial days, Unix time."""
     known = values[~np.isnan(values)]
     if not known.size or known.min() < 1000:
         return None
-    dated, unit = bool(_DATE_WORDS & set(words(name))), unit_of(name)
+    dated, unit = _is_called_date(name) or words(name) == ["data"], unit_of(name)
     low, high, whole = known.min(), known.max(), bool((known % 1 == 0).all())
     filled = np.nan_to_num(values, nan=low)
     pattern = None
     if whole and 1500_01_01 <= low <= high <= 2200_12_31:
-        pattern = (
-            r"\1-\2-\3"
-            if dated or ((known % 100 <= 31) & (known // 100 % 100 <= 12) & (known % 100 > 0)).all()
-            else None
-        )
+        plausible = (known % 100 > 0) & (known % 100 <= 31) & (known // 100 % 100 <= 12)
+        pattern = r"\1-\2-\3" if dated or plausible.all() else None
     elif whole and 1500_01 <= low <= high <= 2200_53 and (dated or unit in ("week", "month")):
         pattern = r"\1-\2"
     if pattern:

@@ -27,8 +27,8 @@ MISSING = frozenset(
     | {"#n/a", "#na", "#nv", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
 TOTAL = re.compile(
-    r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|somme|gesamt|insgesamt|all|overall|mean|average)\b|合计|合計",
-    re.IGNORECASE,
+    r"(?i)(grand |sub-?)?(totals?|totale|totaal|sum|summe|somme|gesamt|insgesamt|all|overall|mean|average)\b"
+    r"|合计|合計"
 )
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _PADDING = " \t\r\n\f\v\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"

@@ -17,6 +17,7 @@ from kermack.tables.spellings import spelled
 Row = tuple[int, list[str]]
 """A line number, and the cells of the row that starts there."""
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+NUMBERED = re.compile(r"(?i)(?:day|week|wk|month|year|tag|woche|kw|[dwt])[ ._]?(-?\d{1,9})")
 _SAMPLE = 120
 _DATE_PHRASE = (
     r"(?:\d\d? [A-Z][a-z]{2,8}\.? \d{4}|[A-Z][a-z]{2,8}\.? \d\d?, \d{4}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})"
@@ -28,10 +29,12 @@ _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
 
 @functools.lru_cache(maxsize=4096)
 def kind(cell: str) -> str:
-    """What a cell looks like: "number", "date", "text", or "" if it holds nothing."""
+    """What a cell looks like: "number", "date", "step" (as "Day 3"), "text", or "" for nothing."""
     if cell.lower() in MISSING:
         return ""
-    return "number" if is_number(cell) else "date" if spelled(cell) else "text"
+    if is_number(cell):
+        return "number"
+    return "date" if spelled(cell) else "step" if NUMBERED.fullmatch(cell) else "text"
 
 
 def is_value(cell: str) -> bool:
@@ -52,7 +55,10 @@ def find_separator(lines: Sequence[str]) -> str | None:
     whole = [line.strip().strip('"') for line in sample]
     single = sum(_digits(line) for line in whole if is_value(line))
     if not scores[best][1] or single > scores[best][0]:
-        first = next((i for i, line in enumerate(whole) if is_value(line)), 0)
+        starts = (
+            i for i in range(1, min(20, len(whole))) if is_value(whole[i]) and not is_value(whole[i - 1])
+        )
+        first = next(starts, 0)
         # Under "day,cases", the rows "0,1" and "1" are not decimal commas.
         return next((mark for mark in "\t;|," if first and len(tables[mark][first - 1]) > 1), None)
     if single < scores[best][0] or not single:
@@ -60,7 +66,7 @@ def find_separator(lines: Sequence[str]) -> str | None:
     rows = [i for i, line in enumerate(whole) if is_value(line)]
     if rows[0] == 0 or len(tables[best][rows[0] - 1]) > 1:
         return best
-    # One word above "1,5" and "2,25" is a header, unless what comes before the commas counts the rows.
+    # One word above "1,5" and "2,25" is a header, unless the numbers before the commas count the rows.
     leading = [tables[best][i][0] for i in rows]
     counting = len(rows) > 2 and leading in ([str(i + first) for i in range(len(rows))] for first in (0, 1))
     return best if counting else None
@@ -98,11 +104,10 @@ def split(lines: Sequence[str], separator: str | None, file: str) -> Iterator[Ro
         for row in reader:
             if reader.line_num > done + 1 or (row and row[-1].endswith("\n")):
                 # A cell may span lines, but a stray quote must not swallow the rows after it.
-                list(
-                    csv.reader(
-                        lines[done : reader.line_num], delimiter=mark, skipinitialspace=True, strict=True
-                    )
-                )
+                spanned = lines[done : reader.line_num]
+                list(csv.reader(spanned, delimiter=mark, skipinitialspace=True, strict=True))
+            if row == [""] and lines[done] == '""':  # how a missing value is written in a single column
+                row = ["NA"]
             yield done + 1, row
             done = reader.line_num
     except csv.Error:
@@ -129,7 +134,7 @@ def _spans(line: str) -> list[tuple[int, int]]:
 
 
 def _words(line: str) -> list[str]:
-    if line.isascii() and '"' not in line and ":" not in line and line.islower() == (line != line.upper()):
+    if line.isascii() and '"' not in line and ":" not in line and line == line.lower():
         return line.split()
     return [line[start:end].strip('"') for start, end in _spans(line)]
 
@@ -140,14 +145,9 @@ def _aligned(lines: Sequence[str], file: str) -> Iterator[Row]:
     sample = [line for line in (line[:2000] for line in filled) if any(map(is_value, _words(line)))]
     spans = [_spans(line) for line in sample]
     phrases = [[match.span() for match in _PHRASE.finditer(line)] for line in sample]
-    # Two spaces part the columns, and one does not, if that parts every row and no phrase is all numbers.
+    # Two spaces part the columns, and one does not, if that parts every row and joins no two values.
     by_phrase = all(len(row) > 1 for row in phrases) and not any(
-        " " in phrase
-        and not is_value(phrase)
-        and any(map(is_value, phrase.split()[-1:]))
-        and is_value(phrase.split()[0])
-        for line in sample
-        for phrase in _PHRASE.findall(line)
+        _joins_values(phrase) for line in sample for phrase in _PHRASE.findall(line)
     )
     spans = phrases if by_phrase and len(set(map(len, phrases))) <= len(set(map(len, spans))) else spans
     counts = collections.Counter(map(len, spans))
@@ -160,6 +160,7 @@ def _aligned(lines: Sequence[str], file: str) -> Iterator[Row]:
         if size == counts.most_common(1)[0][0] or (fits and counts[size] > 1):
             width, extents = size, found if apart else []
             break
+    sampled_whole = max(map(len, sample), default=0) < 2000
     for number, line in enumerate(lines, 1):
         if line.startswith("#"):
             line = " " + line[1:]
@@ -167,7 +168,7 @@ def _aligned(lines: Sequence[str], file: str) -> Iterator[Row]:
             yield number, cells if len(cells) == width and not any(map(is_value, cells)) else ["#" + line]
             continue
         cells = [cell.strip('"') for cell in _PHRASE.findall(line)] if spans is phrases else _words(line)
-        if cells and len(cells) != width and max(map(len, sample), default=0) < 2000:
+        if cells and len(cells) != width and sampled_whole:
             cells = _refitted(line, cells, width, extents)
             if len(cells) < width and all(map(is_value, cells)):
                 raise InputError(
@@ -178,6 +179,11 @@ def _aligned(lines: Sequence[str], file: str) -> Iterator[Row]:
                     excerpt=line,
                 )
         yield number, cells
+
+
+def _joins_values(phrase: str) -> bool:
+    parts = phrase.split()
+    return len(parts) > 1 and not is_value(phrase) and is_value(parts[0]) and is_value(parts[-1])
 
 
 def _refitted(line: str, cells: list[str], width: int, extents: list[tuple[int, int]]) -> list[str]:

@@ -8,11 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack.base.errors import InputError
-from kermack.tables.cells import MISSING, TOTAL, Cells, Floats, Indices, quoted
+from kermack.tables.cells import MISSING, TOTAL, Cells, Floats, Indices, quoted, words
 from kermack.tables.grid import File, Grid, read_grid
 from kermack.tables.layout import is_remark
 from kermack.tables.numbers import Marks, Numbers, is_number
 from kermack.tables.options import DataOptions
+
+
+_CORNER = re.compile(
+    r"(?i)(ages?|age.?(group|band|class)s?|groups?|labels?|levels?|strat(um|a)|names?|regions?)"
+)
 
 
 class Labelled(NamedTuple):
@@ -26,8 +31,8 @@ class Labelled(NamedTuple):
 def read_labelled(source: File, options: DataOptions | None = None) -> Labelled:
     """Read a matrix, a list of labels and values, or one row of values under its labels.
 
-    The first column of text labels the rows, and other columns of text are dropped. Numbers are labels
-    only beside an empty or worded corner cell. A missing value is an error.
+    The first column of text labels the rows, and other columns of text, or of a date or year, are
+    dropped. Numbers are labels only beside an empty or worded corner cell. A missing value is an error.
     """
     options = options or {}
     grid = read_grid(source, options)
@@ -47,7 +52,8 @@ def read_labelled(source: File, options: DataOptions | None = None) -> Labelled:
         texts.insert(0, 0)
     if len(texts) > 1 and texts[0] == 0 and heads and not heads[0] and columns[0].numeric:
         texts.append(texts.pop(0))  # row numbers come before the real labels
-    numeric = [i for i in range(len(columns)) if i not in texts]
+    stamps = [i for i, head in enumerate(heads or ()) if "date" in words(head) or words(head) == ["year"]]
+    numeric = [i for i in range(len(columns)) if i not in texts and i not in stamps]
     if not numeric:
         raise InputError("has no column of numbers", "Give labels with a number for each.", file=grid.name)
     marks = Marks([columns[i] for i in numeric], options.get("decimal"), grid.separator)
@@ -84,23 +90,24 @@ def _rows(grid: Grid) -> tuple[int | None, Indices]:
     width = _filled(cells[rows[-1]])
     if len(rows) > 1 and _heads(cells[rows[0]], cells[rows[1:]], grid.widths[rows[0]] < grid.widths[rows[1]]):
         return rows[0], np.array(rows[1:])
-    # A row under the numbers that has a label but no value belongs to them, and is reported.
-    for i in (i for i in plain if i > rows[-1]):
-        if (
-            grid.lines[i] > grid.lines[rows[-1]] + 1
-            or grid.widths[i] < width
-            or len(cells[i, 0].split()) > 1
-            or counts[i]
-        ):
-            break
-        if cells[i, 0].endswith(":") or width == 1:
+    for i in [i for i in plain if i > rows[-1]]:
+        if grid.lines[i] > grid.lines[rows[-1]] + 1 or not _lacks_values(grid, i, width):
             break
         rows.append(i)
-    above = [i for i in plain if i < rows[0] and _filled(cells[i]) >= max(min(2, most), width - 1)]
-    above = [i for i in above if _filled(cells[i]) > 1 or width == 1 or not cells[i, 0]]
-    if len(above) > 1 and any(cell and cell.lower() in MISSING for cell in cells[above[-1], 1:]):
+    above = [i for i in plain if i < rows[0]]
+    while len(above) > 1 and _lacks_values(grid, above[-1], width) and _filled(cells[above[-2]]) >= width - 1:
+        if grid.lines[above[-2]] + 1 < grid.lines[above[-1]]:
+            break
         rows.insert(0, above.pop())
+    above = [i for i in above if _filled(cells[i]) >= width - 1]
+    above = [i for i in above if _filled(cells[i]) > 1 or width == 1 or not cells[i, 0]]
     return (above[-1] if above else None), np.array(rows)
+
+
+def _lacks_values(grid: Grid, i: int, width: int) -> bool:
+    """Whether a row has a label and the room for values, but none: it is data, and is reported."""
+    label, *rest = grid.cells[i]
+    return len(label.split()) == 1 and grid.widths[i] >= width > 1 and all(c.lower() in MISSING for c in rest)
 
 
 def _filled(row: Cells) -> int:
@@ -113,6 +120,8 @@ def _heads(row: Cells, below: Cells, shorter: bool) -> bool:
     if shorter and _filled(row) == len(below) == used.sum() - 1:
         return True
     row, below = row[used], below[:, used]
+    if _CORNER.fullmatch(row[0]):
+        return True
     if not row[0] or list(row[1:]) == list(below[:, 0]):
         return len(row) > 2 or not row[0] or not is_number(row[0])
     worded = [i for i, cell in enumerate(row) if cell.lower() not in MISSING and not is_number(cell)]
@@ -127,6 +136,6 @@ def _first_column_labels(cells: Cells, heads: list[str] | None) -> bool:
         return True
     if heads is None:
         return cells.shape[1] == 2 and len(first) > 2
-    if not heads[0] or heads[1:] == first:
+    if not heads[0] or _CORNER.fullmatch(heads[0]) or heads[1:] == first:
         return True
     return len(first) > 1 and len(heads) != len(first) and len(set(first)) == len(first)

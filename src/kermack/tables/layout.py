@@ -15,6 +15,9 @@ from kermack.tables.grid import Grid
 
 _MARGIN = 500  # the most rows of titles, or of footers
 _RULE = re.compile(r"[-=_+:| ─]*[-=_─]{3}[-=_+:| ─]*")
+_NEARLY_A_NUMBER = re.compile(
+    r"(?i)([<>~≤≥]=?|about|approx\.?|ca?\.?) ?\d[\d.,]*|\d[\d.,]*[*+?†]+|[-+]?inf(inity)?"
+)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|#\w.*|%|n|no\.|units?|persons|people|number|counts?|days|weeks|(yyyy|dd|mm)\W.*",
     re.IGNORECASE,
@@ -52,7 +55,7 @@ def unique_names(names: list[str]) -> list[str]:
 def is_remark(row: Cells) -> bool:
     """Whether a row is a comment, or a line drawn with dashes."""
     first = next(filter(None, row), "")
-    if first.startswith(("#", "//")) and kind(first) and not re.fullmatch(r"#\d+", first):
+    if first.startswith(("#", "//", "```")) and kind(first) and not re.fullmatch(r"#\d+", first):
         return True
     return len(first) < 400 and all(_RULE.fullmatch(cell[:400]) for cell in row if cell)
 
@@ -99,6 +102,8 @@ def find_table(grid: Grid) -> Table:
     cells = grid.cells
     body = _Body(cells)
     first = _first_row(cells, body, grid.name)
+    while first and _is_unreadable_row(grid, first - 1):
+        first -= 1
     header = _header_row(grid, body, first)
     if header is None and _heads_times(cells, body, first):
         header, first = first, first + 1
@@ -112,6 +117,10 @@ def find_table(grid: Grid) -> Table:
             int(grid.lines[i]) for i in range(first) if header is None and _is_partial(cells[i], body)
         ]:
             grid.warnings.append(f"Skipped {on_lines(lost)}, taken for a title although it holds numbers.")
+    if header is not None and cells.shape[1] == 1 and grid.lines[first] > grid.lines[first - 1] + 1:
+        grid.warnings.append(
+            "The empty line under the header is skipped. If it is a missing value, write NA on it."
+        )
     if end < len(cells):
         grid.notes.append(
             f"Skipped the footer, from line {grid.lines[end]}: {quoted(next(filter(None, cells[end])))}."
@@ -141,10 +150,18 @@ def _first_row(cells: Cells, body: _Body, file: str) -> int:
             if not (alone and any(body.labels(later) > 1 for later in cells[i + 1 : i + 4])):
                 return i
     raise InputError(
-        "has no rows of numbers or dates",
+        "has no rows of numbers or dates" if len(cells) > 1 else "has a header but no rows of data",
         "Give a table with a row for each time. If its cells are parted in an unusual way, give --separator.",
         file=file,
     )
+
+
+def _is_unreadable_row(grid: Grid, i: int) -> bool:
+    """Whether a row above the first numbers is data all the same: "NA", "<5" or "about 3"."""
+    cells = [cell[:500] for cell in grid.cells[i] if cell]
+    if all(not kind(cell) for cell in cells) and not _RULE.fullmatch("".join(cells)[:400]):
+        return i > 0 or cells[0].lower() != "x"
+    return grid.cells.shape[1] == 1 and bool(_NEARLY_A_NUMBER.fullmatch(cells[0]))
 
 
 def _is_partial(row: Cells, body: _Body) -> bool:
@@ -171,28 +188,21 @@ def _header_row(grid: Grid, body: _Body, first: int) -> int | None:
     candidates = [i for i in range(first) if not _RULE.fullmatch("".join(grid.cells[i])[:400])]
     if not candidates:
         return None
-    best = max(candidates, key=merit)
-    nearest = candidates[-1]
+    best, nearest = max(candidates, key=merit), candidates[-1]
     named, plain, _, labels, _ = merit(best)
-    if (
-        merit(nearest)[1:3] == (True, True)
-        and merit(nearest)[0] >= max(2, named - 1)
-        and not body.values(grid.cells[nearest])
-    ):
+    row = grid.cells[best]
+    # A header with an empty corner cell has one name fewer than a title that fills its row.
+    named_below, *wordy, _, _ = merit(nearest)
+    if all(wordy) and named_below >= max(2, named - 1) and not body.values(grid.cells[nearest]):
         return nearest
-    if named < min(2, used.sum()) and not (named and used.sum() == 2 and not grid.cells[best][used][0]):
-        one_name = named == 1 and grid.separator not in (None, ",", " ") and grid.widths[best] == 1
-        return best if one_name and len(grid.cells[best][0].split()) == 1 and plain else None
+    if named < min(2, used.sum()) and (used.sum() != 2 or row[used][0]):
+        return None  # a title
     if not plain and (used.sum() == 1 or named < used.sum()):
-        return None
-    # "2020-13-01,5" above rows of the same shape is a faulty row, not a header.
-    return (
-        None
-        if labels <= 1
-        and body.lead(grid.cells[best])[:1].isdigit()
-        and kind(body.lead(grid.cells[best])) == "text"
-        else best
-    )
+        return None  # a comment
+    lead = body.lead(row)
+    if labels <= 1 and lead[:1].isdigit() and kind(lead[:500]) == "text" and used.sum() > 1:
+        return None  # a faulty row, such as "2020-1301,5"
+    return best
 
 
 def _heads_times(cells: Cells, body: _Body, first: int) -> bool:

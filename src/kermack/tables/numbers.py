@@ -19,7 +19,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _BARE = {".": str.maketrans("", "", ", '’%"), ",": str.maketrans(",", ".", ". '’%")}
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009", "--   ")
+_TYPOGRAPHY = str.maketrans("−–－．，％\xa0\u202f\u2009", "---.,%   ")
 _PLAIN = re.compile(r"-?\d{1,300}(\.(?:\d{1,2}|\d{4,}))?")
 _LONGEST = 400
 
@@ -89,7 +89,7 @@ class Numbers:
 
     def read(self, rows: Indices, lines: Indices, name: str, file: str, marks: Marks) -> Floats:
         """The numbers in ``rows``, NaN where missing. A cell that is not one number is an error."""
-        mark = marks.given or self.mark or marks.shown or self._conventional(marks.separator)
+        mark = marks.given or self.mark or self._borrowed(marks)
         codes = self._codes[rows]
         unsettled = mark is None or (self._mixed and not marks.given)
         if unsettled and (doubtful := rows[self._doubtful[codes]]).size:
@@ -106,25 +106,34 @@ class Numbers:
             cell = str(self._cells[bad[0]])
             hint = f"Mend the cell, or give --missing {quoted(cell)} if it stands for no value."
             if is_number(cell):
-                hint = f"The column is read with a decimal {MARK_NAMES[mark or '.']}. Mend the cell, or give --decimal."
+                hint = f"The decimal mark is a {MARK_NAMES[mark or '.']}. Mend the cell, or give --decimal."
             raise InputError(
                 f"{quoted(cell)} in column {quoted(name)} is not a number",
                 hint if self.numeric else "This column does not hold numbers. Choose another.",
                 file=file,
                 line=int(lines[bad[0]]),
             )
-        if self._doubtful[codes].any():
-            cell = self._cells[rows[self._doubtful[codes]][0]]
-            marks.example = marks.example or f"{quoted(cell)} is read as {number(cell, mark or '.'):g}."
+        if (grouped := rows[self._doubtful[codes] & (np.abs(values) >= 1000)]).size and not marks.example:
+            cell = self._cells[grouped[0]]
+            marks.example = f"{quoted(cell)} is read as {number(cell, mark or '.'):g}."
         return values
 
-    def _conventional(self, separator: str | None) -> str | None:
-        """Commas between cells go with a decimal point, unless a column runs like 304, 998, 1.336."""
-        if separator != ",":
+    def readable(self) -> Indices:
+        """The rows that hold a number with either mark."""
+        return np.flatnonzero(~(np.isnan(self._values["."]) & np.isnan(self._values[","]))[self._codes])
+
+    def _borrowed(self, marks: Marks) -> str | None:
+        """The other columns' mark, or the point that goes with commas between cells.
+
+        Neither holds for a column that runs like 304, 998, 1.336, if it makes a fraction of the last.
+        """
+        mark = marks.shown or ("." if marks.separator == "," else None)
+        if mark is None:
             return None
-        point, comma = self._values["."], self._values[","]
-        dotted, whole = np.abs(point[np.abs(point) < np.abs(comma)]), point[point == comma]
-        return None if dotted.size and whole.size and whole.max() > max(dotted.min(), 9) else "."
+        ours, other = np.abs(self._values[mark]), np.abs(self._values["," if mark == "." else "."])
+        fractions, whole = ours[ours < other], ours[ours == other]
+        least = 100 if marks.shown else 10
+        return None if fractions.size and whole.size and whole.max() >= max(fractions.min(), least) else mark
 
 
 MARK_NAMES = {".": "point", ",": "comma"}

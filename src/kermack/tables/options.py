@@ -15,7 +15,7 @@ Where = str | Sequence[str] | Mapping[str, Any]
 
 
 class DataOptions(TypedDict, total=False):
-    """The keywords of ``data``. Each is also a flag: ``from_`` is ``--from``, ``date_order`` ``--date-order``."""
+    """The keywords of ``data``. Each is also a flag, such as ``--from`` and ``--date-order``."""
 
     time: str | None
     where: Where | None

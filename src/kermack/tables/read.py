@@ -194,18 +194,16 @@ class _Reading:
         )
 
     def _timed_rows(self, axis: Axis) -> Indices:
-        """The chosen rows that have a time. One with a faulty time is an error, unless it is a heading or a total."""
+        """The chosen rows that have a time. A faulty time is an error, unless it is a heading or a total."""
         table, rows = self.table, self.rows
         timeless = rows[np.isnan(axis.times[rows])]
-        empty = (
-            np.ones(len(timeless), bool) if axis.cells is None else blank(axis.cells[timeless], self.missing)
-        )
-        for row in timeless[~empty] if axis.cells is not None else ():
-            cell = as_text(axis.cells[row])  # type: ignore[index]
-            alone = len(table.columns) > 1 and not any(
-                as_text(table.columns[name][row]) for name in self.numbers
-            )
-            if not (TOTAL.match(cell) or (alone and cell[0].isalpha() and not is_value(cell))):
+        cells = axis.times if axis.cells is None else axis.cells
+        empty = blank(cells[timeless], self.missing)
+        others = [table.columns[name] for name in self.numbers]
+        for row in timeless[~empty]:
+            cell = as_text(cells[row])
+            heading = others and cell[0].isalpha() and not any(as_text(column[row]) for column in others)
+            if not TOTAL.match(cell) and not (heading and not is_value(cell)):
                 raise self._bad_time(axis, cell, int(table.lines[row]))
         if len(timeless) == len(rows):
             hint = "Choose another column with --time."
@@ -214,8 +212,8 @@ class _Reading:
             table.notes.append(f"Skipped headings or totals on {on_lines(table.lines[timeless[~empty]])}.")
         if empty.any():
             table.warnings.append(
-                f"Left out {empty.sum():,} of {len(rows):,} rows, which have no time in column {quoted(axis.name)}: "
-                f"{on_lines(table.lines[timeless[empty]])}."
+                f"Left out {empty.sum():,} of {len(rows):,} rows, which have no time in column "
+                f"{quoted(axis.name)}: {on_lines(table.lines[timeless[empty]])}."
             )
         return rows[~np.isnan(axis.times[rows])]
 
@@ -238,15 +236,17 @@ class _Reading:
         if times.dtype.kind != "M":
             return times
         days = times.astype("datetime64[D]")
-        stamps = np.unique(times)
-        if "count" in self.options or (np.diff(stamps.astype("datetime64[D]")) > np.timedelta64(0)).all():
+        offsets = axis.reader.offsets if axis.reader else None
+        instants = times if offsets is None else times - offsets[rows].astype("timedelta64[s]")
+        order = np.argsort(instants, kind="stable")
+        hourly = (days[order][1:] == days[order][:-1]) & (instants[order][1:] != instants[order][:-1])
+        if "count" in self.options or not hourly.any():
             if (days != times).any():
                 self.table.notes.append("The time of day is dropped.")
             return days
-        if axis.reader and axis.reader.offsets is not None:
+        if offsets is not None:
             self.table.notes.append("The time zone varies, so times are given in UTC.")
-            return np.asarray(times - axis.reader.offsets[rows].astype("timedelta64[s]"))
-        return times
+        return instants
 
     def _evident_count(self, axis: Axis, times: Times) -> str | None:
         """The period by which to count a table that is evidently a line list."""
@@ -267,7 +267,8 @@ class _Reading:
             )
         period = axis.reader.period if axis.reader else "day"
         table.warnings.append(
-            f"Each row looks like one case, so the rows are counted by {period}. Give --count {period} to confirm it."
+            f"Each row looks like one case, so the rows are counted by {period}. "
+            f"Give --count {period} to confirm it."
         )
         return period
 
@@ -313,13 +314,13 @@ class _Reading:
         columns = self._columns(rows, unread)
         if len(starts) < len(rows):
             said = table.notes if self.options.get("sum") else table.warnings
-            said.append(
-                f"Summed the rows that share a time, up to {np.diff(starts, append=len(rows)).max():,} of them. "
-                "A sum with a missing part is missing."
-            )
+            most = np.diff(starts, append=len(rows)).max()
+            said.append(f"Summed the rows that share a time, up to {most:,} of them.")
             table.warnings += shapes.doubts_about_sum(table, rows, starts)
             with np.errstate(over="ignore", invalid="ignore"):
                 columns = {name: np.add.reduceat(values, starts) for name, values in columns.items()}
+            if any(np.isnan(values).any() for values in columns.values()):
+                table.notes.append("A sum with a missing part is missing.")
             if any(np.isinf(values).any() for values in columns.values()):
                 raise InputError("a sum is too large to hold", "Mend the largest values.", file=table.name)
         return times[starts], columns
@@ -334,10 +335,10 @@ class _Reading:
                 unread[name] = error.with_traceback(None)
         faults = [error for name, error in unread.items() if self.numbers[name].numeric]
         if all(self.numbers[name].empty for name in columns):
-            raise (faults or list(unread.values())[:1] * (len(self.numbers) == 1) or [self._no_numbers()])[0]
-        for error in faults[:10]:
-            place = f" on line {error.line}" if error.line else ""
-            table.warnings.append(f"A column is left out, because{place} {error.message}. {error.hint}")
+            raise faults[0] if faults else self._no_numbers(unread)
+        for fault in faults[:10]:
+            place = f" on line {fault.line}" if fault.line else ""
+            table.warnings.append(f"A column is left out, because{place} {fault.message}. {fault.hint}")
         if len(faults) > 10:
             table.warnings.append(f"{len(faults) - 10:,} more columns are left out for such reasons.")
         if texts := [name for name in unread if not self.numbers[name].numeric]:
@@ -348,7 +349,11 @@ class _Reading:
             table.warnings.append(f"Percent signs are dropped in {listed(percent)}: 5% is read as 5.")
         return columns
 
-    def _no_numbers(self) -> InputError:
+    def _no_numbers(self, unread: dict[str, InputError]) -> InputError:
+        if len(unread) == len(self.numbers) == 1:
+            (error,) = unread.values()
+            error.hint = "Mend the column. Or, if each row is one case, give --count day."
+            return error
         return InputError(
             f"has no column of numbers beside its times; its columns are {listed(self.table.columns)}",
             "If each row is one case, give --count day.",

@@ -74,7 +74,7 @@ def time_headers(table: Table) -> dict[str, str]:
 
 
 def lengthened(table: Table, headers: dict[str, str], rows: Indices, merge: bool) -> Table:
-    """A wide table with a row for each time, and a column for each of its rows; or, to ``merge``, one for all."""
+    """A wide table with a row for each time, and a column for each of its rows, or one to ``merge`` them."""
     keys = {name: cells[rows] for name, cells in table.columns.items() if name not in headers}
     first = next(iter(keys), "")
     time = first if unit_of(first) else "date" if kind(next(iter(headers.values()))) == "date" else "time"
@@ -86,7 +86,8 @@ def lengthened(table: Table, headers: dict[str, str], rows: Indices, merge: bool
             for cells in block
         ]
     values = np.stack(block)
-    table.notes.append(f"The table has a column for each of {len(headers):,} times.")
+    others = f" The other columns are {listed(keys)}." if keys else ""
+    table.notes.append(f"The table has a column for each of {len(headers):,} times.{others}")
     texts = [cells for cells in keys.values() if cells.dtype == object and not Numbers(cells).numeric]
     if merge:
         columns = {time: np.repeat(times, len(rows)), "count": values.ravel()}
@@ -190,9 +191,7 @@ def doubts_about_sum(table: Table, rows: Indices, starts: Indices) -> list[str]:
     doubts = []
     sizes = np.diff(starts, append=len(rows))
     if short := int((sizes < sizes.max()).sum()):
-        doubts.append(
-            f"{short:,} of the {len(sizes):,} sums have fewer rows than the fullest, which has {sizes.max():,}."
-        )
+        doubts.append(f"{short:,} of {len(sizes):,} sums have fewer rows than the fullest ({sizes.max():,}).")
     identity = np.repeat(np.arange(len(sizes)), sizes)
     for name, cells in table.columns.items():
         if cells.dtype == object:
@@ -200,7 +199,7 @@ def doubts_about_sum(table: Table, rows: Indices, starts: Indices) -> list[str]:
             totals = [text for text in texts if TOTAL.match(text) or text == "World"]
             if totals and len(texts) > len(totals):
                 doubts.append(
-                    f"The sum takes in {quoted(totals[0])} with the rest of {quoted(name)}, so may count twice."
+                    f"The sum takes in {quoted(totals[0])} from {quoted(name)}, so may count twice."
                 )
         else:
             codes = np.unique(cells[rows], return_inverse=True)[1]

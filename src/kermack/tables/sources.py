@@ -92,11 +92,14 @@ def _from_frame(frame: Any) -> Table:
     for position, name in enumerate(frame.columns):
         joined = " ".join(map(as_text, name)) if isinstance(name, tuple) else name
         columns.append((joined, frame.iloc[:, position]))
-    if (
-        frame.shape[1] == len(columns) == 1 and frame.index.is_unique
-    ):  # with one column, any index is its time
-        columns.insert(0, ("time", frame.index))
-    return from_columns(columns, "DataFrame")
+    table = from_columns(columns, "DataFrame")
+    numbered = frame.shape[1] == len(columns) == 1 and not np.array_equal(frame.index, table.lines - 1)
+    if numbered and frame.dtypes.iloc[0].kind in "iuf" and frame.index.is_unique:
+        table = from_columns([("time", frame.index), *columns], "DataFrame")
+        table.warnings.append(
+            "The index is taken as the time. If it only numbers rows, add a column of times."
+        )
+    return table
 
 
 def from_columns(columns: list[tuple[Any, Any]], name: str) -> Table:
