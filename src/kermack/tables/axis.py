@@ -103,7 +103,7 @@ class Axis:
 
 
 def unit_of(name: str) -> str | None:
-    """The unit that a column's name gives, as "Week no." and "days since onset" do, but not "cases per day"."""
+    """The unit that a name gives, as "Week no." and "days since onset" do, but not "cases per day"."""
     tokens = words(name)
     if len(tokens) > 1 and tokens[1] in ("since", "after", "from", "post"):
         tokens = tokens[:1]
@@ -121,7 +121,8 @@ def holds_dates(cells: Cells) -> bool:
     """Whether most of a column's values are written as dates."""
     if cells.dtype != object:
         return cells.dtype.kind == "M" and not np.isnat(cells).all()
-    filled = cells[cells != ""]
+    filled = cells[spread(len(cells), 20_000)]
+    filled = filled[filled != ""]
     kinds = [kind(cell[:500]) for cell in filled[spread(len(filled), 60)]]
     return "date" in kinds and kinds.count("date") >= kinds.count("text") + kinds.count("number")
 
@@ -160,7 +161,7 @@ def time_columns(table: Table, option: str | None) -> list[str]:
     # The finest unit is the one that tells the rows apart.
     numeric.sort(key=lambda name: -len(distinct(table.columns[name][:5000])[0]))
     for name in (*numeric, *called, *units):
-        if not blank(table.columns[name]).all():
+        if name in numeric or not blank(table.columns[name]).all():
             return [name]
     return _unnamed_time(table)
 

@@ -40,6 +40,14 @@ def trimmed(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
+def all_trimmed(texts: list[str]) -> Cells:
+    """Many cells, trimmed. Equal ones share one string, which keeps large tables small."""
+    wrapped = '="' in "".join(texts)
+    texts = list(map(trimmed, texts) if wrapped else map(str.strip, texts, itertools.repeat(_PADDING)))
+    shared: dict[str, str] = {}
+    return np.fromiter(map(shared.setdefault, texts, texts), object, len(texts))
+
+
 def as_text(value: object) -> str:
     """A typed value as a cell that can be read in one way only."""
     if isinstance(value, str):
@@ -54,21 +62,19 @@ def as_text(value: object) -> str:
     return str(value)
 
 
-def distinct(cells: Cells | Sequence[str]) -> tuple[list[str], Indices]:
+def distinct(cells: Cells) -> tuple[list[str], Indices]:
     """The distinct texts in order of appearance, and each cell's index among them."""
-    items = list(cells)
-    if isinstance(cells, np.ndarray) and cells.dtype != object:
-        items = [as_text(item) for item in cells.tolist()]
-    index = dict(zip(dict.fromkeys(items), itertools.count()))
-    return list(index), np.fromiter(map(index.__getitem__, items), np.intp, len(items))
+    items = cells.tolist() if cells.dtype == object else [as_text(item) for item in cells.tolist()]
+    seen: dict[str, int] = {}
+    firsts = np.fromiter(map(seen.setdefault, items, itertools.count()), np.intp, len(items))
+    return list(seen), (np.cumsum(firsts == np.arange(len(items))) - 1)[firsts]
 
 
 def blank(cells: Cells, missing: Collection[str] = MISSING) -> Mask:
     """Which cells hold no value."""
     if cells.dtype != object:
         return np.asarray(np.isnan(cells))
-    texts, codes = distinct(cells)
-    return np.array([text.lower() in missing for text in texts], bool)[codes]
+    return np.fromiter(map(missing.__contains__, map(str.lower, cells.tolist())), bool, len(cells))
 
 
 def spread(count: int, most: int) -> Indices:

@@ -6,8 +6,10 @@ import collections
 import csv
 import functools
 import itertools
+import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from kermack.base.errors import InputError
 from kermack.tables.cells import MISSING, trimmed
@@ -19,12 +21,21 @@ Row = tuple[int, list[str]]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 NUMBERED = re.compile(r"(?i)(?:day|week|wk|month|year|tag|woche|kw|[dwt])[ ._]?(-?\d{1,9})")
 _SAMPLE = 120
+_BATCH = 30_000
 _DATE_PHRASE = (
     r"(?:\d\d? [A-Z][a-z]{2,8}\.? \d{4}|[A-Z][a-z]{2,8}\.? \d\d?, \d{4}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})"
     r"(?: \d\d?:\d\d\S*(?: [AP]M)?)?(?!\S)"
 )
 _WORD = re.compile(rf'"[^"]*"(?!\S)|({_DATE_PHRASE})|[^ \t]+')
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
+
+
+class Batch(NamedTuple):
+    """Some rows: their line numbers, their widths, and all their cells in one list."""
+
+    lines: list[int]
+    widths: list[int]
+    cells: list[str]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -88,8 +99,38 @@ def _score(table: list[list[str]]) -> tuple[int, int]:
     for row in table:
         if len(row) > 1:
             digits, rows = scores.get(len(row), (0, 0))
-            scores[len(row)] = digits + sum(_digits(cell) for cell in row if is_value(cell)), rows + 1
+            scores[len(row)] = (
+                digits + sum(_digits(cell) for cell in row if is_value(cell) or NUMBERED.fullmatch(cell)),
+                rows + 1,
+            )
     return max(scores.values(), default=(0, 0))
+
+
+def in_batches(rows: Iterable[Row]) -> Iterator[Batch]:
+    """Rows, some thousands of cells at a time."""
+    batch = Batch([], [], [])
+    for line, row in rows:
+        batch.lines.append(line)
+        batch.widths.append(len(row))
+        batch.cells.extend(row)
+        if len(batch.cells) + len(batch.lines) > _BATCH:
+            yield batch
+            batch = Batch([], [], [])
+    yield batch
+
+
+def split_in_batches(lines: Sequence[str], separator: str | None, file: str) -> Iterator[Batch]:
+    """As ``split``. Text without quotes is parted many lines at once, which is several times quicker."""
+    if separator == " " or any(map(operator.contains, lines, itertools.repeat('"'))):
+        yield from in_batches(split(lines, separator, file))
+        return
+    mark = separator or "\0"
+    widths = [count + 1 for count in map(str.count, lines, itertools.repeat(mark))]
+    size = 1 + _BATCH // max(widths)
+    for start in range(0, len(lines), size):
+        chunk = lines[start : start + size]
+        numbers = list(range(start + 1, start + 1 + len(chunk)))
+        yield Batch(numbers, widths[start : start + size], mark.join(chunk).split(mark))
 
 
 def split(lines: Sequence[str], separator: str | None, file: str) -> Iterator[Row]:
@@ -112,7 +153,7 @@ def split(lines: Sequence[str], separator: str | None, file: str) -> Iterator[Ro
             done = reader.line_num
     except csv.Error:
         raise InputError(
-            f"a quote opens a cell and is not closed, or a cell is over {csv.field_size_limit():,} characters",
+            f"a quote is not closed, or a cell is over {csv.field_size_limit():,} characters",
             "Close or remove the quote, or shorten the cell.",
             file=file,
             line=done + 1,
@@ -160,6 +201,7 @@ def _aligned(lines: Sequence[str], file: str) -> Iterator[Row]:
         if size == counts.most_common(1)[0][0] or (fits and counts[size] > 1):
             width, extents = size, found if apart else []
             break
+    simple = all(len(line.split()) == width for line in sample)
     sampled_whole = max(map(len, sample), default=0) < 2000
     for number, line in enumerate(lines, 1):
         if line.startswith("#"):
@@ -167,7 +209,9 @@ def _aligned(lines: Sequence[str], file: str) -> Iterator[Row]:
             cells = _words(line)
             yield number, cells if len(cells) == width and not any(map(is_value, cells)) else ["#" + line]
             continue
-        cells = [cell.strip('"') for cell in _PHRASE.findall(line)] if spans is phrases else _words(line)
+        cells = line.split()
+        if len(cells) != width or not line.isascii() or '"' in line or not simple:
+            cells = [cell.strip('"') for cell in _PHRASE.findall(line)] if spans is phrases else _words(line)
         if cells and len(cells) != width and sampled_whole:
             cells = _refitted(line, cells, width, extents)
             if len(cells) < width and all(map(is_value, cells)):

@@ -19,14 +19,13 @@ from kermack.base.errors import InputError
 from kermack.base.files import PathLike, read_bytes, unicode_text
 from kermack.base.progress import tell
 from kermack.tables import limits
-from kermack.tables.cells import Cells, Indices, distinct, listed, quoted, trimmed
-from kermack.tables.delimited import SEPARATORS, Row, find_separator, split
+from kermack.tables.cells import Cells, Indices, all_trimmed, listed, quoted
+from kermack.tables.delimited import SEPARATORS, Batch, find_separator, in_batches, split, split_in_batches
 from kermack.tables.options import DataOptions
 from kermack.tables.workbook import check_extent, sheet_rows
 
 File = PathLike | bytes | bytearray | memoryview | IO[Any]
 
-_BATCH = 200_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _CODE_PAGES = [
     "cp1252",
@@ -67,11 +66,11 @@ def read_grid(source: File, options: DataOptions | None = None) -> Grid:
     options = options or {}
     name, content = _content(source)
     grid = Grid(name)
-    rows: Iterable[Row]
+    rows: Iterable[Batch]
     if isinstance(content, bytes):
         content = _unpacked(content, name)
     if isinstance(content, bytes) and content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
-        rows = sheet_rows(content, options.get("sheet"), name, grid.notes, grid.warnings)
+        rows = in_batches(sheet_rows(content, options.get("sheet"), name, grid.notes, grid.warnings))
     else:
         if "sheet" in options:
             raise InputError("is not a workbook, so it has no sheets", "Leave out --sheet.", file=name)
@@ -180,7 +179,7 @@ def _code_page(raw: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def _text_rows(text: str, separator: str | None, grid: Grid) -> Iterable[Row]:
+def _text_rows(text: str, separator: str | None, grid: Grid) -> Iterable[Batch]:
     text = text.lstrip("\ufeff").rstrip("\0")
     for pattern, what in _OTHER_FORMATS.items():
         if re.match(pattern, text[:1000].lstrip()):
@@ -197,7 +196,7 @@ def _text_rows(text: str, separator: str | None, grid: Grid) -> Iterable[Row]:
     if declared := re.fullmatch(r'"?sep=([^"])"?[,;\t]*', lines[0]):
         separator, lines[0] = separator or declared[1], ""
     grid.separator = separator or find_separator(lines)
-    return split(lines, grid.separator, grid.name)
+    return split_in_batches(lines, grid.separator, grid.name)
 
 
 def _split_again(grid: Grid) -> None:
@@ -206,37 +205,25 @@ def _split_again(grid: Grid) -> None:
     separator = find_separator(texts)
     if separator and separator != " " and separator in texts[0] and any(map(str.isalpha, texts[0])):
         grid.separator, lines = separator, grid.lines
-        _fill(grid, ((int(lines[line - 1]), row) for line, row in split(texts, separator, grid.name)))
+        rows = split(texts, separator, grid.name)
+        _fill(grid, in_batches((int(lines[line - 1]), row) for line, row in rows))
 
 
-def _fill(grid: Grid, rows: Iterable[Row]) -> None:
-    """Gather rows in batches. Equal cells of a batch share one string, which keeps large tables small."""
-    batches: list[Cells] = []
-    pending: list[str] = []
+def _fill(grid: Grid, batches: Iterable[Batch]) -> None:
+    parts: list[Cells] = []
     lines: list[int] = []
     widths: list[int] = []
-
-    def flush() -> None:
-        tell("Reading the data")
-        limits.check_size(len(widths), widest, grid.name)
-        texts, codes = distinct(pending)
-        batches.append(np.array([trimmed(text) for text in texts], object)[codes])
-        pending.clear()
-
     widest = 0
-    for line, row in rows:
-        if row:
-            pending += row
-            lines.append(line)
-            widths.append(len(row))
-            if len(row) > widest:
-                widest = len(row)
-            if len(pending) >= _BATCH:
-                flush()
-    flush()
+    for batch in batches:
+        tell("Reading the data")
+        lines += batch.lines
+        widths += batch.widths
+        widest = max(widest, max(batch.widths, default=0))
+        limits.check_size(len(widths) - 1, widest, grid.name)  # the last may be the end of the last line
+        parts.append(all_trimmed(batch.cells))
     sizes = np.array(widths, np.intp)
     cells = np.full((len(sizes), widest), "", object)
-    cells[np.arange(widest) < sizes[:, None]] = np.concatenate(batches)
-    filled = (cells != "").any(axis=1)
+    cells[np.arange(widest) < sizes[:, None]] = np.concatenate(parts)
+    filled = cells.any(axis=1).astype(bool)
     grid.cells = cells if filled.all() else cells[filled]
     grid.lines, grid.widths = np.array(lines, np.intp)[filled], sizes[filled]

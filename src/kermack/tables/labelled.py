@@ -14,7 +14,6 @@ from kermack.tables.layout import is_remark
 from kermack.tables.numbers import Marks, Numbers, is_number
 from kermack.tables.options import DataOptions
 
-
 _CORNER = re.compile(
     r"(?i)(ages?|age.?(group|band|class)s?|groups?|labels?|levels?|strat(um|a)|names?|regions?)"
 )

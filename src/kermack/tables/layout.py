@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import re
 from dataclasses import dataclass, field
 
@@ -242,7 +243,9 @@ def _without_remarks(grid: Grid, rows: Indices, header: int | None) -> Indices:
     """Drop comments, rules and repeats of the header from among the rows."""
     leads = grid.cells[rows, 0]
     starts = ("#", "//", "---", "===", "___", "+--", "───")
-    suspects = rows[np.fromiter((lead.startswith(starts) for lead in leads), bool, len(leads))]
+    suspects = rows[
+        np.fromiter(map(str.startswith, leads.tolist(), itertools.repeat(starts)), bool, len(leads))
+    ]
     dropped = [i for i in suspects if is_remark(grid.cells[i])]
     if header is not None:
         same = rows[leads == grid.cells[header, 0]]

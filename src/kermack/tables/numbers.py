@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+import string
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from kermack.base.errors import InputError
-from kermack.tables.cells import MISSING, Cells, Floats, Indices, Mask, distinct, quoted
+from kermack.tables.cells import MISSING, Cells, Floats, Indices, Mask, blank, distinct, quoted
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -20,7 +21,11 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _BARE = {".": str.maketrans("", "", ", '’%"), ",": str.maketrans(",", ".", ". '’%")}
 _TYPOGRAPHY = str.maketrans("−–－．，％\xa0\u202f\u2009", "---.,%   ")
-_PLAIN = re.compile(r"-?\d{1,300}(\.(?:\d{1,2}|\d{4,}))?")
+_DIGIT, _LETTER, _SYMBOL = (
+    np.isin(np.arange(256), list(signs.encode()))
+    for signs in (string.digits, string.ascii_letters, ".eE+-\n")
+)
+_BATCH = 50_000
 _LONGEST = 400
 
 
@@ -40,19 +45,58 @@ def is_number(text: str) -> bool:
     return not (math.isnan(number(text, ".")) and math.isnan(number(text, ",")))
 
 
+def _survey(cells: Cells) -> tuple[Mask, Mask, Mask]:
+    """Which cells ``float`` may be trusted with, which hold a point, and which are words."""
+    joined = "\n".join(cells.tolist()) + "\n"
+    raw = np.frombuffer(joined.encode("ascii", "replace"), np.uint8)
+    ends = np.flatnonzero(raw == ord("\n"))
+    simple, dotted = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
+    if len(ends) != len(cells):
+        return simple, dotted, dotted
+    starts = np.append(0, ends[:-1] + 1)
+    before = np.roll(raw, 1)
+    signs = ((raw == ord("-")) | (raw == ord("+"))) & (before != ord("\n")) & (before | 32 != ord("e"))
+    odd = signs | ~(_DIGIT | _SYMBOL)[raw]
+    worded = _LETTER[raw[starts]]
+    simple = _DIGIT[raw[ends - 1]] & ~worded & ~np.logical_or.reduceat(odd, starts) & (ends - starts < 40)
+    points = np.flatnonzero(raw == ord("."))
+    owners = np.searchsorted(ends, points)
+    dotted[owners] = True
+    three = _DIGIT[raw.take(points + 3, mode="clip")] & ~_DIGIT[raw.take(points + 4, mode="clip")]
+    simple[owners[three & (points - starts[owners] <= 4)]] = False  # such as 1.336
+    simple[owners[1:][owners[1:] == owners[:-1]]] = False
+    return simple, dotted, worded
+
+
+def _readings(cells: Cells, missing: Collection[str]) -> tuple[Floats, Floats, Mask]:
+    """Text cells as numbers with a decimal point, and with a decimal comma; and which are missing."""
+    simple, dotted, worded = _survey(cells)
+    point = np.full(len(cells), np.nan)
+    try:
+        point[simple] = cells[simple].astype(float)
+    except ValueError:
+        simple[:] = False
+    point[np.isinf(point)] = np.nan
+    comma = np.where(dotted, np.nan, point)
+    empty = np.zeros(len(cells), bool)
+    empty[~simple] = blank(cells[~simple], missing)
+    rest = ~(simple | worded | empty)
+    texts, codes = distinct(cells[rest])
+    for values, mark in ((point, "."), (comma, ",")):
+        values[rest] = np.array([number(text, mark) for text in texts], float)[codes]
+    return point, comma, empty
+
+
 class Numbers:
     """A column read with each decimal mark, so that the mark can be settled from all its cells."""
 
     def __init__(self, cells: Cells, missing: Collection[str] = MISSING) -> None:
         self._cells = cells
-        self.absent: list[str] = []
-        self.percent = False
         marked = [value for text in missing if not math.isnan(value := number(text, "."))]
         if cells.dtype == object:
-            texts, self._codes = distinct(cells)
-            point, comma, self._empty = self._scan(texts, missing)
+            parts = [_readings(cells[i : i + _BATCH], missing) for i in range(0, len(cells), _BATCH)]
+            point, comma, self._empty = map(np.concatenate, zip(*parts, strict=True))
         else:
-            self._codes = np.arange(len(cells))
             self._empty = np.isnan(cells)
             point = cells.astype(float) if cells.dtype.kind == "f" else np.full(len(cells), np.nan)
             point = comma = np.where(np.isinf(point), np.nan, point)
@@ -66,33 +110,25 @@ class Numbers:
         self.mark = "," if commas > points else "." if points else None
         """The decimal mark that the cells themselves show."""
         self._mixed = bool(points and commas)
-        read = int((~(no_point & no_comma))[self._codes].sum())
-        self.numeric = read > 0 and 2 * read >= int((~self._empty)[self._codes].sum())
+        read = int((~(no_point & no_comma)).sum())
+        self.numeric = read > 0 and 2 * read >= int((~self._empty).sum())
         """Whether at least half of the filled cells are numbers."""
         self.empty = bool(self._empty.all())
 
-    def _scan(self, texts: list[str], missing: Collection[str]) -> tuple[Floats, Floats, Mask]:
-        point, comma = [math.nan] * len(texts), [math.nan] * len(texts)
-        empty = np.zeros(len(texts), bool)
-        for i, text in enumerate(texts):
-            if plain := _PLAIN.fullmatch(text):
-                point[i] = float(text)
-                if not plain.lastindex:
-                    comma[i] = point[i]
-            elif text.lower() in missing:
-                empty[i] = True
-                self.absent += [text] if text else []
-            elif not text[:1].isalpha():
-                point[i], comma[i] = number(text, "."), number(text, ",")
-                self.percent |= text.endswith("%")
-        return np.array(point, float), np.array(comma, float), empty
+    def absent(self, rows: Indices) -> list[str]:
+        """How missing values are spelled in ``rows``."""
+        cells = self._cells[rows[self._empty[rows]]]
+        return list(filter(None, dict.fromkeys(cells.tolist()))) if cells.dtype == object else []
+
+    def in_percent(self) -> bool:
+        """Whether any cell has a percent sign."""
+        return self._cells.dtype == object and "%" in "".join(self._cells[~self._empty].tolist())
 
     def read(self, rows: Indices, lines: Indices, name: str, file: str, marks: Marks) -> Floats:
         """The numbers in ``rows``, NaN where missing. A cell that is not one number is an error."""
         mark = marks.given or self.mark or self._borrowed(marks)
-        codes = self._codes[rows]
         unsettled = mark is None or (self._mixed and not marks.given)
-        if unsettled and (doubtful := rows[self._doubtful[codes]]).size:
+        if unsettled and (doubtful := rows[self._doubtful[rows]]).size:
             cell = self._cells[doubtful[0]]
             small, large = sorted((number(cell, "."), number(cell, ",")), key=abs)
             raise InputError(
@@ -101,8 +137,8 @@ class Numbers:
                 file=file,
                 line=int(lines[doubtful[0]]),
             )
-        values = self._values[mark or "."][codes]
-        if (bad := rows[np.isnan(values) & ~self._empty[codes]]).size:
+        values = self._values[mark or "."][rows]
+        if (bad := rows[np.isnan(values) & ~self._empty[rows]]).size:
             cell = str(self._cells[bad[0]])
             hint = f"Mend the cell, or give --missing {quoted(cell)} if it stands for no value."
             if is_number(cell):
@@ -113,14 +149,14 @@ class Numbers:
                 file=file,
                 line=int(lines[bad[0]]),
             )
-        if (grouped := rows[self._doubtful[codes] & (np.abs(values) >= 1000)]).size and not marks.example:
+        if (grouped := rows[self._doubtful[rows] & (np.abs(values) >= 1000)]).size and not marks.example:
             cell = self._cells[grouped[0]]
             marks.example = f"{quoted(cell)} is read as {number(cell, mark or '.'):g}."
         return values
 
     def readable(self) -> Indices:
         """The rows that hold a number with either mark."""
-        return np.flatnonzero(~(np.isnan(self._values["."]) & np.isnan(self._values[","]))[self._codes])
+        return np.flatnonzero(~(np.isnan(self._values["."]) & np.isnan(self._values[","])))
 
     def _borrowed(self, marks: Marks) -> str | None:
         """The other columns' mark, or the point that goes with commas between cells.

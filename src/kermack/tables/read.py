@@ -133,10 +133,8 @@ class _Reading:
         self.numbers: dict[str, Numbers] = {}
         for done, (name, cells) in enumerate(table.columns.items()):
             tell("Reading the data", done / len(table.columns))
-            if name not in self.time_names:
+            if name not in self.time_names and not (headers and self.aliases and name == "row"):
                 self.numbers[name] = Numbers(cells, self.missing)
-        if self.aliases and self.may_sum:
-            self.numbers.pop("row", None)
         self.marks = Marks(self.numbers.values(), options.get("decimal"), table.separator)
 
     def _named(self, table: Table) -> Table:
@@ -343,9 +341,9 @@ class _Reading:
             table.warnings.append(f"{len(faults) - 10:,} more columns are left out for such reasons.")
         if texts := [name for name in unread if not self.numbers[name].numeric]:
             table.notes.append(f"Columns that do not hold numbers: {listed(texts)}.")
-        if absent := dict.fromkeys(text for name in columns for text in self.numbers[name].absent):
+        if absent := dict.fromkeys(text for name in columns for text in self.numbers[name].absent(rows)):
             table.notes.append(f"Read as missing: {listed(absent)}.")
-        if percent := [name for name in columns if self.numbers[name].percent]:
+        if percent := [name for name in columns if self.numbers[name].in_percent()]:
             table.warnings.append(f"Percent signs are dropped in {listed(percent)}: 5% is read as 5.")
         return columns
 

@@ -72,6 +72,14 @@ class Data(Result):
         """The spacing of the times, and their conversion to and from a model's time."""
         return Clock(self.time, *self._conventions)
 
+    def _moment(self, value: object, flag: str = "--start") -> Any:
+        """A user's date or number as a time of this series' kind."""
+        return self._clock.moment(value, flag)
+
+    def _model_times(self, start: Any, unit: str) -> Floats:
+        """How long after ``start`` each row is, in a model's unit."""
+        return self._clock.elapsed(self.time, start, unit)
+
     def _column_name(self, name: str) -> str:
         """The name as the data spell it. Raises why, if that column could not be read as numbers."""
         names = [*self.columns, *self._unread]
