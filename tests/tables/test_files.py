@@ -9,8 +9,11 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from kermack import InputError
+from kermack.tables import numbers
 from kermack.tables.read import read_data
 
 CLEAN = "day,cases\n0,1\n1,30\n2,1336\n3,8\n"
@@ -85,6 +88,7 @@ SAME = {
     "title but no header": "Influenza\n" + CLEAN[10:],
     "bare column": "1\n30\n1336\n8\n",
     "named column": "cases\n1\n30\n1336\n8",
+    "two rows": "0,1,2,3\n1,30,1336,8\n",
     "bare row": "1, 30, 1336, 8\n",
     "turned": "day,0,1,2,3\ncases,1,30,1336,8\n",
     "thousands comma": CLEAN.replace("1336", '"1,336"'),
@@ -182,6 +186,22 @@ def test_a_fault_in_one_column_spares_the_others():
             data[name]
 
 
+@given(st.lists(st.text("0123456789.,eE+- %\n", max_size=7), min_size=1, max_size=8))
+def test_a_column_read_at_once_agrees_with_each_cell_alone(texts):
+    point, comma, _ = numbers._readings(np.array(texts, object), {""})
+    np.testing.assert_array_equal(point, [numbers.number(text, ".") for text in texts])
+    np.testing.assert_array_equal(comma, [numbers.number(text, ",") for text in texts])
+
+
+@pytest.mark.parametrize("form", ["{},{}", '"{}","{}"', "{} {}"])
+def test_rows_and_lines_survive_batches(form):
+    rows = [form.format(i, i / 4) for i in range(60_000)]
+    assert (read("\n".join(rows))["count"] == np.arange(60_000) / 4).all()
+    rows[54_320] = form.format(54_320, "oops")
+    with pytest.raises(InputError, match=':54321: "oops"'):
+        read("\n".join(rows))
+
+
 def test_further_spellings_of_missing():
     data = read("day,icu\n0,<5\n1,7\n2,-999.0\n", missing=["<5", -999])
     assert data.to_dict()["columns"] == {"icu": [None, 7, None]}
@@ -202,6 +222,7 @@ def test_further_spellings_of_missing():
         (CLEAN + "\nweek,deaths\n7,1\n8,2\n", ':7: "week"'),
         ("cases\n<5\n7\n9\n", ':2: "<5"'),
         ("cases\n7\n9\n<5\n", ':4: "<5"'),
+        ("cases\n7\n9\n1O\n", ':4: "1O"'),
         ("cases\n1\n2\n\n4\n", ":4: in a single column"),
         ("day a b\n0 1 2\n1 3\n2 40 5\n10 400 5\n", ":3: this row has 2 of the 3"),
         ("day\n0\n1\n2\n", "no column of numbers"),

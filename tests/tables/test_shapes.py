@@ -97,8 +97,13 @@ def test_a_long_table_is_not_taken_for_a_line_list(header):
         read_data(f"{header}\n1,2020-03-01,10,4\n2,2020-03-01,20,6\n".encode())
 
 
+@pytest.mark.parametrize("name", ["mean_age", "age 0-4", "name_changes"])
+def test_a_series_is_not_taken_for_a_line_list(name):
+    assert columns(f"date,{name}\n2020-03-01,41\n2020-03-02,7\n".encode()) == {name: [41, 7]}
+
+
 def test_cumulative_counts_are_not_taken_for_times():
-    read = read_data(b"cases,deaths\n1,0\n4,0\n9,1\n30,2\n")
+    read = read_data(b"cases,deaths\n1,0\n2,0\n3,1\n4,2\n")
     assert read.time.tolist() == [0, 1, 2, 3]
     assert "--time" in read.warnings[0]
 

@@ -40,6 +40,9 @@ _DATE_WORDS = {
     "日期",
     "дата",
 }
+COUNT_WORDS = {"cases", "count", "counts", "n", "value", "values", "total", "deaths", "incidence", "new"}
+COUNT_WORDS |= {"confirmed", "freq", "frequency", "admissions", "tests", "infected", "recovered", "rate"}
+COUNT_WORDS |= {"anzahl", "falle", "casos", "casi", "cas"}
 _UNITS = {
     "time": {"time", "times", "t", "zeit", "temps", "tiempo", "tempo", "hour", "hours", "step", "period"},
     "day": {"day", "days", "tag", "tage", "jour", "jours", "dia", "dias", "giorno", "dag", "день"},
@@ -128,9 +131,15 @@ def holds_dates(cells: Cells) -> bool:
 
 
 def date_columns(table: Table) -> list[str]:
-    """The columns of dates, those called so first."""
+    """The columns of dates: first those called so, and last those that hold one date throughout."""
     names = [name for name, cells in table.columns.items() if holds_dates(cells)]
-    return sorted(names, key=lambda name: not _DATE_WORDS & set(words(name)))
+    return sorted(names, key=lambda name: (_variety(table, name) == 1, not _is_called_date(name)))
+
+
+def _variety(table: Table, name: str) -> int:
+    """How many different cells a sample of the column has."""
+    cells = table.columns[name]
+    return len(distinct(np.concatenate([cells[:2500], cells[spread(len(cells), 2500)]]))[0])
 
 
 def time_columns(table: Table, option: str | None) -> list[str]:
@@ -151,15 +160,19 @@ def time_columns(table: Table, option: str | None) -> list[str]:
             return [column_named(name, table.columns, table.name) for name in several]
         name = column_named(option, table.columns, table.name)
         return split if name in split[-1:] else [name]
+    units = [name for name in table.columns if unit_of(name)]
+    numeric = [name for name in units if Numbers(_unprefixed(table.columns[name][:200])).numeric]
+    numeric.sort(key=lambda name: -_variety(table, name))  # the finest unit tells the rows apart
     if dated := date_columns(table):
-        return dated[:1]
+        # A season or the date of the download is not the time, where there is a finer one.
+        variety = _variety(table, dated[0])
+        if not (split and variety < _variety(table, split[-1])) and not (
+            variety == 1 and numeric and _variety(table, numeric[0]) > 1
+        ):
+            return dated[:1]
     if split:
         return split
     called = [name for name in table.columns if _is_called_date(name)]
-    units = [name for name in table.columns if unit_of(name)]
-    numeric = [name for name in units if Numbers(_unprefixed(table.columns[name][:200])).numeric]
-    # The finest unit is the one that tells the rows apart.
-    numeric.sort(key=lambda name: -len(distinct(table.columns[name][:5000])[0]))
     for name in (*numeric, *called, *units):
         if name in numeric or not blank(table.columns[name]).all():
             return [name]
@@ -192,7 +205,7 @@ def _part(text: str) -> int:
 def _unnamed_time(table: Table) -> list[str]:
     """The first column, if it counts on steadily and there is another."""
     name, cells = next(iter(table.columns.items()))
-    if len(table.columns) < 2:
+    if len(table.columns) < 2 or COUNT_WORDS & set(words(name)):
         return []
     column = Numbers(_unprefixed(cells))
     if not column.numeric:
@@ -207,7 +220,7 @@ def _unnamed_time(table: Table) -> list[str]:
     if not table.headed:
         return [name] if monotonic or len(table.columns) == 2 else []
     regular = steps.size > 1 and np.isclose(steps, np.median(steps)).mean() > 0.7
-    return [name] if monotonic and regular else []
+    return [name] if monotonic and (regular or name == "x") else []
 
 
 def _unprefixed(cells: Cells) -> Cells:
@@ -230,8 +243,6 @@ def read_axis(
     elif not holds_dates(cells):
         cells = _unprefixed(cells)
         column = Numbers(cells, missing)
-        if not column.numeric:
-            return Axis(name, np.full(len(cells), np.nan), names, cells)
         rows = column.readable()
         times = np.full(len(cells), np.nan)
         times[rows] = column.read(rows, table.lines, name, table.name, marks)
@@ -249,6 +260,28 @@ def read_axis(
         title, table.name, options.get("date_order"), options.get("weeks"), table.notes, table.warnings
     )
     return Axis(name, reader.read(cells, table.lines), names, cells, reader)
+
+
+def unwrapped(times: Times, axis: Axis, table: Table) -> Times:
+    """Numeric times in file order, with weeks such as 51, 52, 1, 2 counted on instead of sorted apart."""
+    steps = np.diff(times)
+    if (steps >= 0).all() or (steps <= 0).all() or len(np.unique(times)) < len(times):
+        return times
+    unit = unit_of(axis.name)
+    ends = {"week": (52, 53), "month": (12,), "day": (28, 29, 30, 31, 365, 366)}.get(unit or "", ())
+    for direction in (1, -1):
+        ordered = times[::direction]
+        turns = np.flatnonzero(np.diff(ordered) < 0) + 1
+        if len(turns) == 1 and ordered[turns[0]] == 1 and ordered[turns[0] - 1] in ends:
+            last = ordered[turns[0] - 1]
+            table.warnings.append(
+                f"In column {quoted(axis.name)}, the 1 after {last:g} is counted on as {last + 1:g}."
+            )
+            return np.asarray(ordered + last * (np.arange(len(times)) >= turns[0]))[::direction]
+    table.warnings.append(
+        f"The times in column {quoted(axis.name)} are out of order, and the rows are sorted by them."
+    )
+    return times
 
 
 def _row_numbers(table: Table) -> Axis:
@@ -280,6 +313,11 @@ def _joined(table: Table, names: list[str]) -> tuple[str, Cells]:
         texts, codes = distinct(table.columns[name])
         plain = [str(n) if (n := _part(text)) >= 0 else text if kind(text[:500]) else "" for text in texts]
         parts.append(np.array(plain, object)[codes])
+    if unit_of(names[0]) == "year" and (merged := (parts[0] == "") & (parts[-1] != "")).any():
+        parts[0] = parts[0][np.maximum.accumulate(np.where(merged, 0, np.arange(len(merged))))]
+        table.warnings.append(
+            f"An empty cell in column {quoted(names[0])} is taken to repeat the year above it."
+        )
     glue = " " if holds_dates(parts[0]) else "-"
     cells = np.array([glue.join(row) if any(row) else "" for row in zip(*parts, strict=True)], object)
     table.notes.append(f"Dates are made from the columns {', '.join(map(quoted, names))}.")
@@ -303,7 +341,7 @@ def _coded_dates(values: Times, name: str, table: Table) -> Cells | None:
     if pattern:
         texts, codes = distinct(filled)
         return np.array([re.sub(r"(\d{4})(\d\d)(\d*)", pattern, text) for text in texts], object)[codes]
-    if dated and 10_000 <= low <= high < 80_000:
+    if dated and 3000 <= low <= high < 80_000:
         what, seconds = "a spreadsheet's day numbers, in which 43831 is 2020-01-01", (filled - 25569) * 86400
         table.warnings.append(f"The numbers in column {quoted(name)} are read as {what}.")
     elif dated and (1e8 <= low <= high < 5e9 or 1e11 <= low <= high < 5e12):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import contextlib
 import datetime as dt
+import itertools
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -61,9 +62,11 @@ class DateReader:
             message = f"{quoted(texts[index])} in {self.name} {what}"
             return InputError(message, hint, file=self.file, line=line)
 
-        if set(forms) == {"yearless"}:
+        months = [numbers[1] for numbers in forms.get("short", ())]
+        monthly = len(months) > 1 and all(a != b for a, b in itertools.pairwise(months))
+        if forms and set(forms) <= {"yearless", "short"} and ("yearless" in forms or not monthly):
             hint = "Write the dates with their year, such as 2020-03-01."
-            raise fault(min(forms["yearless"].values()), "has no year", hint)
+            raise fault(min(min(found.values()) for found in forms.values()), "has no year", hint)
         self._choose_century(forms)
         if "open" in forms and not self.order:
             orders = self._orders(forms["open"])
@@ -94,6 +97,7 @@ class DateReader:
         """Years of two digits lie in 1950 to 2049, unless the column runs on through 49 and 50."""
         numbers = [n for form in ("open", "named") for n in forms.get(form, ()) if n[2] < 100]
         years = {n[0 if self.order == "ymd" else 2] for n in numbers}
+        years |= {n[0] for n in forms.get("short", ())}
         if years:
             self._pivot = 0 if {49, 50} <= years else 50
             self.notes.append(
@@ -116,17 +120,18 @@ class DateReader:
 
     def _ordered(self, numbers: _Numbers, order: str) -> int | None:
         year, month, day = (numbers[order.index(letter)] for letter in "ymd")
-        if year < 100:
-            year += 1900 if year >= self._pivot else 2000
-        return _day_number(year, month, day)
+        return _day_number(self._full_year(year), month, day)
+
+    def _full_year(self, year: int) -> int:
+        return year if year >= 100 else year + (1900 if year >= self._pivot else 2000)
 
     def _settle_periods(self, forms: dict[str, dict[_Numbers, int]]) -> dict[str, str]:
         """Decide whether 2020-05 is a month or a week, and which weeks are meant."""
         parts = forms.get("part", {})
         beyond = sum(numbers[1] > 12 for numbers in parts)
         weekly = bool(WEEK_WORDS & set(words(self.name))) or beyond > 1 or "week" in forms
-        if len(parts) and set(forms) & {"ymd", "open", "named"}:
-            return {"part": "yearless"}  # a date cut short, among whole ones
+        if (parts or "short" in forms) and set(forms) & {"ymd", "open", "named"}:
+            return {"part": "yearless", "short": "yearless"}  # a date cut short, among whole ones
         weeks = {n[:2] for n in (*forms.get("week", ()), *(parts if weekly else ()))}
         if weeks:
             self.weeks = self.weeks or week_system(weeks, self.name)
@@ -139,7 +144,7 @@ class DateReader:
             self.notes.append(
                 f"Each {self.weeks.upper()} week is dated by its last day, a {LAST_DAY[self.weeks]}."
             )
-        if "month" in forms or (parts and not weekly):
+        if forms.keys() & {"month", "short"} or (parts and not weekly):
             self.period = "month"
             self.notes.append("Each month or quarter is dated by its last day.")
         return {"part": "week" if weekly else "month"}
@@ -156,6 +161,8 @@ class DateReader:
             case "week":
                 end = week_end(year, part, self.weeks or "iso")
                 return None if end is None else end - (7 - day) % 7
+            case "short":
+                return self._day("month", (self._full_year(year), part, 0))
             case "month" if year > 0 and 1 <= part <= 12:
                 return _day_number(year, part, calendar.monthrange(year, part)[1])
         return None

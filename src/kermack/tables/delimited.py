@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from kermack.base.errors import InputError
 from kermack.tables.cells import MISSING, trimmed
+from kermack.tables.limits import check_size
 from kermack.tables.numbers import is_number
 from kermack.tables.spellings import spelled
 
@@ -65,14 +66,15 @@ def find_separator(lines: Sequence[str]) -> str | None:
     best = max(scores, key=scores.__getitem__)
     whole = [line.strip().strip('"') for line in sample]
     single = sum(_digits(line) for line in whole if is_value(line))
-    if not scores[best][1] or single > scores[best][0]:
+    digits, parted = scores[best]
+    if not parted or single > digits or (best == " " and not digits):
         starts = (
             i for i in range(1, min(20, len(whole))) if is_value(whole[i]) and not is_value(whole[i - 1])
         )
         first = next(starts, 0)
         # Under "day,cases", the rows "0,1" and "1" are not decimal commas.
         return next((mark for mark in "\t;|," if first and len(tables[mark][first - 1]) > 1), None)
-    if single < scores[best][0] or not single:
+    if single < digits or not single:
         return best
     rows = [i for i, line in enumerate(whole) if is_value(line)]
     if rows[0] == 0 or len(tables[best][rows[0] - 1]) > 1:
@@ -126,6 +128,7 @@ def split_in_batches(lines: Sequence[str], separator: str | None, file: str) -> 
         return
     mark = separator or "\0"
     widths = [count + 1 for count in map(str.count, lines, itertools.repeat(mark))]
+    check_size(len(lines) - 1, max(widths), file)
     size = 1 + _BATCH // max(widths)
     for start in range(0, len(lines), size):
         chunk = lines[start : start + size]

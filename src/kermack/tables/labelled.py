@@ -10,7 +10,8 @@ import numpy as np
 from kermack.base.errors import InputError
 from kermack.tables.cells import MISSING, TOTAL, Cells, Floats, Indices, quoted, words
 from kermack.tables.grid import File, Grid, read_grid
-from kermack.tables.layout import is_remark
+from kermack.tables.layout import gives_units, is_remark
+from kermack.tables.limits import MAX_LABELS
 from kermack.tables.numbers import Marks, Numbers, is_number
 from kermack.tables.options import DataOptions
 
@@ -35,6 +36,10 @@ def read_labelled(source: File, options: DataOptions | None = None) -> Labelled:
     """
     options = options or {}
     grid = read_grid(source, options)
+    if len(grid.lines) > MAX_LABELS:
+        raise InputError(
+            f"is over the limit of {MAX_LABELS:,} rows", "Give a row for each level.", file=grid.name
+        )
     header, rows = _rows(grid)
     used = (grid.cells[rows] != "").any(axis=0)
     heads: list[str] | None = None
@@ -47,7 +52,7 @@ def read_labelled(source: File, options: DataOptions | None = None) -> Labelled:
     cells, lines = grid.cells[rows][:, used], grid.lines[rows]
     columns = [Numbers(column) for column in cells.T]
     texts = [i for i, column in enumerate(columns) if not column.numeric and not column.empty]
-    if len(columns) > 1 and 0 not in texts and _first_column_labels(cells, heads):
+    if len(columns) > 1 and 0 not in texts and _first_column_labels(cells, heads, bool(texts)):
         texts.insert(0, 0)
     if len(texts) > 1 and texts[0] == 0 and heads and not heads[0] and columns[0].numeric:
         texts.append(texts.pop(0))  # row numbers come before the real labels
@@ -78,12 +83,13 @@ def _rows(grid: Grid) -> tuple[int | None, Indices]:
     """The header, if any, and the rows of numbers, without titles, totals and footers."""
     cells = grid.cells
     plain = [i for i, row in enumerate(cells) if not is_remark(row)]
-    counts = {i: sum(map(is_number, cells[i])) for i in plain}
+    numbers = np.bincount(Numbers(cells.ravel()).readable() // cells.shape[1], minlength=len(cells))
+    counts = {i: int(numbers[i]) for i in plain}
     most = max(counts.values(), default=0)
     if not most:
         raise InputError("has no numbers", "Give a matrix, or labels with a number for each.", file=grid.name)
     full = [i for i in plain if 2 * counts[i] > most or (counts[i] and _filled(cells[i]) >= most)]
-    if len(full) > 2 and TOTAL.match(cells[full[-1], 0]) and not any(map(TOTAL.match, cells[full[0]])):
+    if len(full) > 1 and TOTAL.match(cells[full[-1], 0]) and not any(map(TOTAL.match, cells[full[0]])):
         full.pop()
     rows = [i for i in plain if full[0] <= i <= full[-1]]
     width = _filled(cells[rows[-1]])
@@ -100,6 +106,7 @@ def _rows(grid: Grid) -> tuple[int | None, Indices]:
         rows.insert(0, above.pop())
     above = [i for i in above if _filled(cells[i]) >= width - 1]
     above = [i for i in above if _filled(cells[i]) > 1 or width == 1 or not cells[i, 0]]
+    above = [i for i in above if not gives_units(cells[i])] or above
     return (above[-1] if above else None), np.array(rows)
 
 
@@ -128,13 +135,13 @@ def _heads(row: Cells, below: Cells, shorter: bool) -> bool:
     return bool(worded) and (worded[0] == 0 or any(re.fullmatch(r"\d+\+", row[i]) for i in worded))
 
 
-def _first_column_labels(cells: Cells, heads: list[str] | None) -> bool:
+def _first_column_labels(cells: Cells, heads: list[str] | None, has_text: bool) -> bool:
     """Whether a first column that is mostly numbers holds labels, such as the ages 0, 5, 10+."""
     first = cells[:, 0].tolist()
     if any(re.fullmatch(r"\d+ ?\+|[<>]=? ?\d+|\d+ ?[-–] ?\d+", cell) for cell in first):
         return True
     if heads is None:
-        return cells.shape[1] == 2 and len(first) > 2
+        return not has_text and cells.shape[1] == 2 and len(first) > 2
     if not heads[0] or _CORNER.fullmatch(heads[0]) or heads[1:] == first:
         return True
-    return len(first) > 1 and len(heads) != len(first) and len(set(first)) == len(first)
+    return not has_text and len(first) > 1 and len(heads) != len(first) and len(set(first)) == len(first)

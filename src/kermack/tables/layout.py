@@ -20,7 +20,7 @@ _NEARLY_A_NUMBER = re.compile(
     r"(?i)([<>~≤≥]=?|about|approx\.?|ca?\.?) ?\d[\d.,]*|\d[\d.,]*[*+?†]+|[-+]?inf(inity)?"
 )
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|#\w.*|%|n|no\.|units?|persons|people|number|counts?|days|weeks|(yyyy|dd|mm)\W.*",
+    r"[(\[].*[)\]]|#\w.*|%|-|n|no\.|units?|persons|people|number|counts?|days|weeks|(yyyy|dd|mm)\W.*",
     re.IGNORECASE,
 )
 
@@ -59,6 +59,11 @@ def is_remark(row: Cells) -> bool:
     if first.startswith(("#", "//", "```")) and kind(first) and not re.fullmatch(r"#\d+", first):
         return True
     return len(first) < 400 and all(_RULE.fullmatch(cell[:400]) for cell in row if cell)
+
+
+def gives_units(row: Cells) -> bool:
+    """Whether a row holds only units, such as "(days)" and "%"."""
+    return all(_UNIT.fullmatch(cell[:100]) for cell in row if cell)
 
 
 class _Body:
@@ -176,7 +181,7 @@ def _header_row(grid: Grid, body: _Body, first: int) -> int | None:
     def merit(i: int) -> tuple[int, bool, bool, int, int]:
         row = grid.cells[i]
         filled = row != ""
-        units = all(_UNIT.fullmatch(cell[:100]) for cell in row[filled])
+        units = gives_units(row)
         named = int((filled & used).sum())
         return (
             named if filled[~used].sum() <= named else 0,
@@ -233,6 +238,8 @@ def _end_row(grid: Grid, body: _Body, first: int) -> int:
         else:
             lone = sum(map(bool, row)) == 1 and len(row) > 1
             footer = (worded or label[0] in "*©†") and (bool(lead) or lone or ":" in label)
+        if len(row) == 1 and (_NEARLY_A_NUMBER.fullmatch(label) or re.fullmatch(r"\d\S*", label)):
+            break
         if not (footer or is_remark(row)):
             break
         end -= 1

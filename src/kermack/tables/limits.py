@@ -9,6 +9,7 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 30_000_000
 MAX_LINE = 1_000_000
+MAX_LABELS = 100_000
 
 
 def check_size(rows: int, columns: int, file: str) -> None:

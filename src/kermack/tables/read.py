@@ -9,7 +9,7 @@ import numpy as np
 from kermack.base.errors import InputError
 from kermack.base.progress import tell
 from kermack.tables import shapes
-from kermack.tables.axis import Axis, date_columns, read_axis, time_columns
+from kermack.tables.axis import Axis, date_columns, read_axis, time_columns, unwrapped
 from kermack.tables.cells import (
     MISSING,
     TOTAL,
@@ -103,6 +103,10 @@ def read_data(source: Any, **options: Unpack[DataOptions]) -> Data:
     return result
 
 
+def _counts_on(texts: list[str]) -> bool:
+    return any(texts == [str(first + i) for i in range(len(texts))] for first in (0, 1))
+
+
 class _Reading:
     """Choose the rows, give each its time, make one row of each time, and read the numbers."""
 
@@ -138,7 +142,7 @@ class _Reading:
         self.marks = Marks(self.numbers.values(), options.get("decimal"), table.separator)
 
     def _named(self, table: Table) -> Table:
-        """Without a header, a lone column of values is "count". One row of counts is such a column."""
+        """Without a header, a lone column of values is "count". So is a row of them, alone or under times."""
         cells = list(table.columns.values())
         if (
             len(table.lines) == 1
@@ -150,6 +154,9 @@ class _Reading:
                 np.repeat(table.lines, len(cells)),
             )
             self.rows = np.arange(len(cells))
+        elif len(table.lines) == 2 and len(cells) > 3 and _counts_on([as_text(c[0]) for c in cells]):
+            table.columns = dict(zip(("column1", "column2"), np.stack(cells, axis=1), strict=True))
+            table.lines, self.rows = np.repeat(table.lines[1], len(cells)), np.arange(len(cells))
         times = time_columns(table, self.options.get("time"))
         others = [name for name in table.columns if name not in times]
         if len(others) == 1:
@@ -218,7 +225,10 @@ class _Reading:
     def _bad_time(self, axis: Axis, cell: str, line: int) -> InputError:
         what, hint = "a number or a date", "Mend the cell, or name the column of times with --time."
         if axis.times.dtype.kind == "M":
-            what, hint = "a date", f"Mend the cell, or give --missing {quoted(cell)} to leave its row out."
+            what, hint = (
+                "a date",
+                f"Mend the cell, give --missing {quoted(cell)} to drop its row, or choose --time.",
+            )
             if self.order:
                 hint += f" The column is read with --date-order {self.order}."
             if self.weeks:
@@ -232,7 +242,7 @@ class _Reading:
         """The rows' times: dates alone, unless some day has rows at different hours."""
         times = axis.times[rows]
         if times.dtype.kind != "M":
-            return times
+            return times if "count" in self.options else unwrapped(times, axis, self.table)
         days = times.astype("datetime64[D]")
         offsets = axis.reader.offsets if axis.reader else None
         instants = times if offsets is None else times - offsets[rows].astype("timedelta64[s]")
@@ -254,7 +264,7 @@ class _Reading:
         dated = times.dtype.kind == "M"
         days = times.astype("datetime64[D]") if dated else times
         repeats = bool((days[1:] == days[:-1]).any())
-        numeric = [name for name, column in self.numbers.items() if column.numeric]
+        numeric = [name for name, column in self.numbers.items() if column.readable().size]
         if not (dated or repeats) or not shapes.is_line_list(table, numeric, repeats):
             return None
         if "time" not in self.options and len(dates := date_columns(table)) > 1:
@@ -331,7 +341,12 @@ class _Reading:
                 columns[name] = column.read(rows, table.lines, name, table.name, self.marks)
             except InputError as error:
                 unread[name] = error.with_traceback(None)
-        faults = [error for name, error in unread.items() if self.numbers[name].numeric]
+        texts = [
+            name
+            for name in unread
+            if not self.numbers[name].numeric and 10 * self.numbers[name].readable().size < len(table.lines)
+        ]
+        faults = [unread[name] for name in unread if name not in texts]
         if all(self.numbers[name].empty for name in columns):
             raise faults[0] if faults else self._no_numbers(unread)
         for fault in faults[:10]:
@@ -339,7 +354,7 @@ class _Reading:
             table.warnings.append(f"A column is left out, because{place} {fault.message}. {fault.hint}")
         if len(faults) > 10:
             table.warnings.append(f"{len(faults) - 10:,} more columns are left out for such reasons.")
-        if texts := [name for name in unread if not self.numbers[name].numeric]:
+        if texts:
             table.notes.append(f"Columns that do not hold numbers: {listed(texts)}.")
         if absent := dict.fromkeys(text for name in columns for text in self.numbers[name].absent(rows)):
             table.notes.append(f"Read as missing: {listed(absent)}.")

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from kermack.base.errors import InputError
-from kermack.tables.axis import date_columns, unit_of
+from kermack.tables.axis import COUNT_WORDS, date_columns, unit_of
 from kermack.tables.cells import (
     TOTAL,
     Cells,
@@ -26,33 +26,9 @@ from kermack.tables.layout import Table, unique_names
 from kermack.tables.limits import MAX_ROWS, check_size
 from kermack.tables.numbers import Numbers
 
-_COUNTS = {
-    "cases",
-    "count",
-    "counts",
-    "n",
-    "value",
-    "values",
-    "total",
-    "deaths",
-    "incidence",
-    "new",
-    "confirmed",
-}
-_COUNTS |= {
-    "freq",
-    "frequency",
-    "anzahl",
-    "falle",
-    "casos",
-    "casi",
-    "admissions",
-    "tests",
-    "infected",
-    "rate",
-}
 _PERSON = {"age", "sex", "gender", "outcome", "name", "alter", "geschlecht", "edad", "sexo", "infector"}
 _PLACE = {"lat", "latitude", "lon", "long", "longitude", "loc", "zip", "postcode", "id"}
+_DETAILS = {"years", "yrs", "in", "at", "onset", "group", "x", "y", "case", "patient", "family"}
 _SUBJECTS = {"case", "patient", "person", "subject"}
 
 
@@ -114,9 +90,9 @@ def is_line_list(table: Table, numeric: list[str], repeats: bool) -> bool:
     """Whether each row is evidently one person: it tells who they are, and holds nothing like a count."""
     named = {name: set(words(name)) for name in table.columns}
     dates = date_columns(table)
-    if any(tokens & _COUNTS and not tokens & _PERSON for name, tokens in named.items() if name in numeric):
+    if any(named[name] & COUNT_WORDS for name in numeric):
         return False
-    if any(tokens and tokens <= _COUNTS for tokens in named.values()):
+    if any(tokens and tokens <= COUNT_WORDS for tokens in named.values()):
         return False
     identifiers = [
         name
@@ -126,8 +102,11 @@ def is_line_list(table: Table, numeric: list[str], repeats: bool) -> bool:
         )
         and len(distinct(table.columns[name])[0]) > 0.9 * len(table.lines)
     ]
-    personal = any(tokens & _PERSON for tokens in named.values())
-    if all(name in identifiers or named[name] & (_PERSON | _PLACE) for name in numeric):
+    attributes = [
+        name for name, tokens in named.items() if tokens - _DETAILS and tokens <= _PERSON | _PLACE | _DETAILS
+    ]
+    personal = any(named[name] & _PERSON for name in attributes)
+    if all(name in identifiers or name in attributes for name in numeric):
         return repeats or personal or bool(identifiers) or len(table.columns) == 1
     of_people = personal or len(dates) > 1 or any(named[name] & _SUBJECTS for name in identifiers)
     return bool(identifiers) and of_people and (repeats or personal)
@@ -171,7 +150,7 @@ def repeated_time(table: Table, rows: Indices, times: Times, skip: list[str]) ->
     differing.sort(
         key=lambda name: (
             Numbers(table.columns[name][sharing[:1000]]).numeric,
-            bool(_COUNTS & set(words(name))),
+            bool(COUNT_WORDS & set(words(name))),
         )
     )
     hint = "Mend the time or delete a row. Or add such rows up with --sum, or count them with --count day."

@@ -62,7 +62,8 @@ class Spelled(NamedTuple):
 
     The forms are "ymd"; "open" (three numbers in an order yet to be settled); "named" (a number either
     side of a month's name, neither plainly the year); "week" (year, week, weekday or 0); "month";
-    "part" (a year and its month or week); and "yearless". ``offset`` is the seconds ahead of UTC.
+    "part" (a year and its month or week); "short" (Jan-20, with a day or a year); and "yearless".
+    ``offset`` is the seconds ahead of UTC.
     """
 
     form: str
@@ -132,6 +133,8 @@ def _with_month_name(text: str) -> tuple[str, tuple[int, int, int]] | None:
     match [len(token) for token in digits]:
         case [4]:
             return "month", (first, month, 0)
+        case [2] if tokens[0] == names[0]:
+            return "short", (first, month, 0)
         case [1 | 2]:
             return "yearless", (0, 0, 0)
         case [4, 1 | 2]:
