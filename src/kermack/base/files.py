@@ -35,7 +35,9 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     except FileNotFoundError:
         raise InputError("there is no such file", "Check its name and folder.", file=name) from None
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot be read: {_reason(error)}", "Check its name and rights.", file=name) from None
+        raise InputError(
+            f"cannot be read: {_reason(error)}", "Check its name and rights.", file=name
+        ) from None
     if too_long or len(raw) > limit:
         raise InputError(f"is over the limit of {limit / 1e6:g} MB", "Use a smaller file.", file=name)
     return raw

@@ -1,0 +1,1 @@
+"""The model language. A document is read, checked, and expanded into a system of equations."""
