@@ -202,6 +202,12 @@ def test_rows_and_lines_survive_batches(form):
         read("\n".join(rows))
 
 
+def test_columns_that_differ_in_their_decimal_mark_are_reported():
+    data = read("day;a;b\n0;0.5;0,5\n1;1.336;1,336\n")
+    assert data["a"].tolist() == data["b"].tolist() == [0.5, 1.336]
+    assert "differ in their decimal mark" in data.warnings[0]
+
+
 def test_further_spellings_of_missing():
     data = read("day,icu\n0,<5\n1,7\n2,-999.0\n", missing=["<5", -999])
     assert data.to_dict()["columns"] == {"icu": [None, 7, None]}

@@ -180,6 +180,7 @@ class Marks:
 
     def __init__(self, columns: Iterable[Numbers], given: str | None, separator: str | None) -> None:
         shown = {column.mark for column in columns if column.numeric and column.mark}
+        self.differ = len(shown) > 1 and not given
         self.shown = shown.pop() if len(shown) == 1 else None
         self.given = given
         self.separator = separator

@@ -354,6 +354,8 @@ class _Reading:
             table.warnings.append(f"A column is left out, because{place} {fault.message}. {fault.hint}")
         if len(faults) > 10:
             table.warnings.append(f"{len(faults) - 10:,} more columns are left out for such reasons.")
+        if self.marks.differ:
+            table.warnings.append("The columns differ in their decimal mark, so each is read by its own.")
         if texts:
             table.notes.append(f"Columns that do not hold numbers: {listed(texts)}.")
         if absent := dict.fromkeys(text for name in columns for text in self.numbers[name].absent(rows)):
