@@ -1,5 +1,55 @@
-"""Compartmental epidemic models."""
+"""Compartmental epidemic models: write the flows once, then simulate, analyse and fit.
+
+The names here are the whole public interface; every submodule is private. Each is loaded when first used.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from kermack.base.errors import ComputationError, InputError, KermackError, KermackWarning
+from kermack.base.progress import progress
+from kermack.base.version import __version__
 
-__all__ = ["ComputationError", "InputError", "KermackError", "KermackWarning"]
+if TYPE_CHECKING:
+    from kermack.engines.simulate import simulate
+    from kermack.engines.sweep import sweep
+    from kermack.formats.loading import load, loads
+    from kermack.model.model import Model
+    from kermack.tables.read import data
+
+_HOMES = {
+    "Model": "model.model",
+    "data": "tables.read",
+    "load": "formats.loading",
+    "loads": "formats.loading",
+    "simulate": "engines.simulate",
+    "sweep": "engines.sweep",
+}
+
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "KermackError",
+    "KermackWarning",
+    "Model",
+    "__version__",
+    "data",
+    "load",
+    "loads",
+    "progress",
+    "simulate",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kermack' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"kermack.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

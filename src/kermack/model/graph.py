@@ -167,8 +167,8 @@ class Graph:
         known: dict[int, Line] = {variable: (self.one, self.zero)}
         return self.evaluate(self.beneath([root], known.__contains__), rule, known)[root]
 
-    def per(self, root: int, factor: int) -> int:
-        """``root / factor``: by cancelling the factor where it is one, and otherwise 0 where it is 0."""
+    def cancel(self, root: int, factor: int) -> int | None:
+        """``root / factor`` with no division, or None unless ``factor`` is a factor of ``root``."""
 
         def rule(node: Node, args: list[int | None]) -> int | None:
             found = [arg for arg in args if arg is not None]
@@ -183,7 +183,11 @@ class Graph:
             return None
 
         known: dict[int, int | None] = {factor: self.one, self.zero: self.zero}
-        cancelled = self.evaluate(self.beneath([root], known.__contains__), rule, known)[root]
+        return self.evaluate(self.beneath([root], known.__contains__), rule, known)[root]
+
+    def per(self, root: int, factor: int) -> int:
+        """``root / factor``; where the factor does not cancel, this is 0 when the factor is."""
+        cancelled = self.cancel(root, factor)
         if cancelled is not None:
             return cancelled
         empty = self("eq", factor, self.zero)

@@ -212,6 +212,28 @@ class Model:
         what = f"is a {kind}," if kind else "is"
         raise InputError(f'"{key}" {what} not a parameter or a compartment of {self.name}', hint)
 
+    def _with_inputs(self, names: Sequence[str]) -> Model:
+        """This model with each of ``names`` a plain number, so that runs can be given their own."""
+        patched = {key.partition("[")[0] for key in self._inputs if "[" in key}
+        missing = [name for name in names if np.ndim(self._inputs.get(name, ())) or name in patched]
+        if not missing:
+            return self
+        document = dict(self._document)
+        for name in missing:
+            section, target = self._find(name)
+            document[section] = _assigned(document[section], target, self._number(name))
+        return _assembled(document, self._origin, *expand(Declarations(document, self._origin)))
+
+    def _number(self, name: str) -> float:
+        """The value at time 0 of a parameter or an initial value; the mean, where it covers several strata."""
+        system, (_, target) = self._system, self._find(name)
+        node, arrays = system.start[target.name], Arrays(system, self._inputs)
+        selection = system.strata.select(target.levels, Place(f'"{name}"').error, system.graph[node].axes)
+        value = np.asarray(arrays([node])[0])
+        for axis, levels in selection if value.ndim else ():
+            value = value.take(levels, axis) if value.shape[axis] > 1 else value
+        return float(value.mean())
+
     def _values(self, names: Mapping[str, Any], everywhere: bool) -> Mapping[str, Any]:
         system, found = self._system, {}
         arrays = Arrays(system, self._inputs)

@@ -1,0 +1,71 @@
+"""Turning a kernel's text into machine code for a processor, and keeping the recent ones."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import os
+import threading
+from typing import NamedTuple
+
+import llvmlite.binding as llvm
+
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_void_p)  # calls through it release the GIL
+_LOCK = threading.Lock()
+
+
+class Target(NamedTuple):
+    """A processor: its vectors hold ``native`` numbers, and a batch of runs uses ``width`` lanes."""
+
+    cpu: str
+    features: str
+    native: int
+    width: int
+
+
+BASELINE = Target("generic", "", 2, 4)
+
+
+@functools.cache
+def _host() -> Target:
+    try:
+        features = llvm.get_host_cpu_features()
+    except RuntimeError:
+        return BASELINE
+    native = 8 if features.get("avx512dq") else 4 if features.get("avx2") else 2
+    # Two vectors side by side hide each other's latency.
+    return Target(llvm.get_host_cpu_name(), features.flatten(), native, min(8, 2 * native))
+
+
+def target() -> Target:
+    """This processor, or with ``KERMACK_CPU=baseline`` the oldest of its family."""
+    return BASELINE if os.environ.get("KERMACK_CPU") == "baseline" else _host()
+
+
+class Machine:
+    """Machine code, which lives as long as this object. ``call`` takes the header and the workspace."""
+
+    def __init__(self, text: str, cpu: str, features: str) -> None:
+        with _LOCK:
+            llvm.initialize_native_target()
+            llvm.initialize_native_asmprinter()
+            machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+                cpu=cpu, features=features, opt=2, jit=True
+            )
+            module = llvm.parse_assembly(text)
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.verify()
+            # The builder emits vector code already, so LLVM need only turn variables into registers.
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_aggressive_dce_pass()
+            passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+            self._engine = llvm.create_mcjit_compiler(module, machine)
+            self._engine.finalize_object()
+            self.call = _SIGNATURE(self._engine.get_function_address("kernel"))
+
+
+@functools.lru_cache(maxsize=64)
+def machine_code(text: str, cpu: str, features: str) -> Machine:
+    """The code for ``text``. It holds none of a model's numbers, so models of one structure share it."""
+    return Machine(text, cpu, features)

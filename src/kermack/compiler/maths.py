@@ -1,0 +1,148 @@
+"""Elementary functions in vector form, since LLVM would call the scalar ones lane by lane.
+
+Each reduces its argument as Cody and Waite (1980) do, and sums a Taylor series past double precision.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from kermack.compiler.values import Operand, Value, fma, intrinsic, larger, select, smaller
+
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
+_ONE = 1023 << 52
+_SIGN = 1 << 63
+_LARGEST_REDUCED = 1e6
+
+
+def _pieces(digits: str, count: int) -> list[float]:
+    """A constant as a sum of numbers short enough that their products with a quotient are exact."""
+    rest, pieces = Fraction(digits), []
+    for _ in range(count - 1):
+        mantissa, exponent = math.frexp(rest)
+        pieces.append(math.ldexp(math.trunc(mantissa * 2**30), exponent - 30))
+        rest -= Fraction(pieces[-1])
+    return [*pieces, float(rest)]
+
+
+_LN2 = _pieces("0.69314718055994530941723212145817656807550013436026", 2)
+_PI = _pieces("3.14159265358979323846264338327950288419716939937511", 4)
+
+
+def polynomial(x: Value, coefficients: Sequence[Operand]) -> Value:
+    """The polynomial with these ascending coefficients, by Estrin's scheme, whose chains are short."""
+    terms = list(coefficients)
+    while len(terms) > 2:
+        pairs = [fma(x, high, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = [*pairs, *terms[2 * len(pairs) :]], x * x
+    return fma(x, terms[1], terms[0])
+
+
+def floor(x: Value) -> Value:
+    return intrinsic("floor", x)
+
+
+def sqrt(x: Value) -> Value:
+    return intrinsic("sqrt", x)
+
+
+def power(x: Value, y: Value) -> Value:
+    """The C library's power. Small whole exponents never get here: they are lowered to products."""
+    return intrinsic("pow", x, y)
+
+
+def _exp_parts(x: Value) -> tuple[Value, Value]:
+    """k and f such that exp(x) = 2^k (1 + f)."""
+    k = fma(x, 1 / math.log(2), _ROUNDER) - _ROUNDER
+    r = fma(k, -_LN2[1], fma(k, -_LN2[0], x))
+    return k, fma(r * r, polynomial(r, [1 / math.factorial(n) for n in range(2, 14)]), r)
+
+
+def _two_to(k: Value) -> Value:
+    return ((k + (_ROUNDER + 1023)).bits() << 52).from_bits()
+
+
+def exp(x: Value) -> Value:
+    k, f = _exp_parts(smaller(710.0, larger(-746.0, x)))
+    half = fma(k, 0.5, _ROUNDER) - _ROUNDER  # two factors reach subnormal results, and overflow properly
+    return (1.0 + f) * _two_to(half) * _two_to(k - half)
+
+
+def expm1(x: Value) -> Value:
+    """exp(x) - 1, for x up to 700."""
+    k, f = _exp_parts(larger(-700.0, x))
+    scale = _two_to(k)
+    return fma(scale, f, scale - 1.0)
+
+
+def tanh(x: Value) -> Value:
+    grown = expm1(2.0 * smaller(20.0, abs(x)))
+    return ((grown / (grown + 2.0)).bits() ^ (x.bits() & _SIGN)).from_bits()
+
+
+def _log_scaled(a: Value, b: Operand, gap: Value, terms: int) -> Value:
+    """log(a / b), where the exponent field of ``gap`` is that of the power of two nearest to a / b."""
+    field = gap >> 52
+    k = (field | (1075 << 52)).from_bits() - (2.0**52 + 1023)
+    near = (a.bits() - (field << 52) + _ONE).from_bits()
+    s = (near - b) / (near + b)
+    square = s * s
+    tail = fma(s * square, polynomial(square, [2 / (2 * n + 1) for n in range(1, terms)]), k * _LN2[1])
+    return fma(k, _LN2[0], fma(s, 2.0, tail))
+
+
+def log_positive(x: Value) -> Value:
+    """The logarithm of a positive, finite, normal number."""
+    root_half = 0x3FE6A09E667F3BCD
+    return _log_scaled(x, 1.0, x.bits() + (_ONE - root_half), 10)
+
+
+def log_ratio(a: Value, b: Value) -> Value:
+    """log(a / b) for positive numbers, accurate even when they are nearly equal."""
+    return _log_scaled(a, b, a.bits() - b.bits() + (_ONE + (1 << 51)), 11)
+
+
+def log1p(x: Value) -> Value:
+    """log(1 + x), for x above -1."""
+    rounded = 1.0 + x
+    return log_positive(rounded) + (x - (rounded - 1.0)) / rounded
+
+
+def log(x: Value) -> Value:
+    subnormal = x < 2.0**-1022
+    usual = log_positive(select(subnormal, x * 2.0**60, x)) - subnormal.keep(60 * math.log(2))
+    special = select(x.equals(0.0), -math.inf, select(x < 0.0, math.nan, x))
+    return select((x > 0.0) & (x < math.inf), usual, special)
+
+
+def _wave(x: Value, name: str) -> Value:
+    """Write x as q pi + r, with q whole for the sine and half-way for the cosine; either is then ±sin r."""
+    rounded = fma(x, 1 / math.pi, _ROUNDER) if name == "sin" else fma(x, 1 / math.pi, 0.5) + _ROUNDER
+    q = rounded - _ROUNDER if name == "sin" else rounded - _ROUNDER - 0.5
+    r = x
+    for piece in _PI:
+        r = fma(q, -piece, r)
+    r = (r.bits() ^ (rounded.bits() << 63)).from_bits()
+    square = r * r
+    series = polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11)])
+    result = x.b.local(fma(r * square, series, r), x.width)
+    huge = abs(x) > _LARGEST_REDUCED
+    with x.b.masked(None), x.b.where(huge, rare=True):
+        result.set(intrinsic(name, x))
+    return result.now
+
+
+def sin(x: Value) -> Value:
+    return _wave(x, "sin")
+
+
+def cos(x: Value) -> Value:
+    return _wave(x, "cos")
+
+
+def rough_root(x: Value, degree: int) -> Value:
+    """x^(-1 / degree) to within 7%, from the bits of x, which are nearly its logarithm (Blinn 1997)."""
+    share = (x.bits() >> 32) * (2**32 // degree)
+    return ((_ONE + _ONE // degree - (1 << 52) // 20) - share).from_bits()

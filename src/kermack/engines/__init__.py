@@ -1,0 +1,1 @@
+"""The engines, which run a model, and their results."""
