@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from kermack.formats.loading import load, loads
     from kermack.model.model import Model
     from kermack.tables.read import data
+    from kermack.views.colours import colours
 
 _HOMES = {
     "Model": "model.model",
+    "colours": "views.colours",
     "data": "tables.read",
     "load": "formats.loading",
     "loads": "formats.loading",
@@ -35,6 +37,7 @@ __all__ = [
     "KermackWarning",
     "Model",
     "__version__",
+    "colours",
     "data",
     "load",
     "loads",
