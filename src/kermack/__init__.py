@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from kermack.model.model import Model
     from kermack.tables.read import data
     from kermack.views.colours import colours
+    from kermack.views.draw import picture
 
 _HOMES = {
     "Model": "model.model",
@@ -26,6 +27,7 @@ _HOMES = {
     "data": "tables.read",
     "load": "formats.loading",
     "loads": "formats.loading",
+    "picture": "views.draw",
     "simulate": "engines.simulate",
     "sweep": "engines.sweep",
 }
@@ -41,6 +43,7 @@ __all__ = [
     "data",
     "load",
     "loads",
+    "picture",
     "progress",
     "simulate",
     "sweep",
