@@ -1,0 +1,1 @@
+"""The explorer: a page, and a loopback server that answers it through the public API."""

@@ -1,0 +1,56 @@
+"""Answers and errors as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import traceback
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+import kermack as km
+
+Json = dict[str, Any]
+
+
+def attempt(task: Callable[[], Json]) -> Json:
+    """What the task returns, or else its failure in a form that the page can show."""
+    try:
+        return task()
+    except km.KermackError as error:
+        return failure(error)
+    except MemoryError:
+        return failure(km.ComputationError("there is not enough memory for this", "Ask for less at once."))
+    except Exception as error:
+        traceback.print_exc()
+        return failure(
+            km.ComputationError(
+                f"kermack met a fault of its own ({type(error).__name__})",
+                "Please report it, with the details printed where the server runs.",
+            )
+        )
+
+
+def failure(error: km.KermackError) -> Json:
+    return {"error": {key: getattr(error, key) for key in ("message", "hint", "line", "excerpt", "span")}}
+
+
+def encoded(reply: Json) -> bytes:
+    """One line of JSON, with null for each number that is not finite."""
+    return json.dumps(_plain(reply), allow_nan=False, separators=(",", ":")).encode() + b"\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value

@@ -1,0 +1,104 @@
+"""``serve``: listen on loopback, open the page, and run until interrupted."""
+
+from __future__ import annotations
+
+import errno
+import os
+import socket
+import threading
+import webbrowser
+from typing import Any
+
+import kermack as km
+from kermack.base.errors import require
+
+PORT = 8765
+LOOPBACK = "127.0.0.1"
+
+
+def serve(
+    model: km.Model | str | os.PathLike[str] | None = None,
+    *,
+    port: int = PORT,
+    browser: bool = True,
+    **changes: Any,
+) -> None:
+    """Open the explorer in a browser, and serve it until Ctrl-C.
+
+    It starts with ``model``, by default "sir", and listens on this computer only.
+
+    port: where to listen; 0 takes any free port.
+    browser: whether to open the page, or only to print its address.
+    """
+    explorer = Explorer("sir" if model is None else model, port, **changes)
+    try:
+        explorer.start()
+        print(f"The explorer is at {explorer.address}  (Ctrl-C stops it)", flush=True)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=(explorer.address,), daemon=True).start()
+        explorer.wait()
+    except KeyboardInterrupt:
+        pass
+    finally:
+        explorer.stop()
+
+
+class Explorer:
+    """The server. It has a thread of its own, so it also runs where an event loop does, as in a notebook."""
+
+    def __init__(self, model: km.Model | str | os.PathLike[str], port: int, /, **changes: Any) -> None:
+        uvicorn = require("uvicorn", "web", "The explorer")
+        require("starlette", "web", "The explorer")
+        from kermack.web.app import application
+        from kermack.web.opening import first_scenario
+        from kermack.web.work import Work
+
+        first = first_scenario(model, changes)
+        self._socket = _listening(port)
+        port = self._socket.getsockname()[1]
+        self.address = f"http://{LOOPBACK}:{port}/"
+        self._work = Work()
+        config = uvicorn.Config(
+            application(first, port, self._work),
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=60,
+            timeout_graceful_shutdown=1,
+        )
+        self._server = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self._server.run, args=([self._socket],), daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wait(self) -> None:
+        while self._thread.is_alive():
+            self._thread.join(0.2)  # on Windows, an endless wait is deaf to Ctrl-C
+
+    def stop(self) -> None:
+        self._work.close()
+        self._server.should_exit = True
+        if self._thread.is_alive():
+            self._thread.join(3)
+        self._socket.close()
+
+
+def _listening(port: object) -> socket.socket:
+    if isinstance(port, bool) or not isinstance(port, int) or not 0 <= port <= 65535:
+        raise km.InputError(
+            f"--port is {port!r:.40}", "Give a whole number up to 65535, or 0 for any free port."
+        )
+    try:
+        listener = socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        problem = "is in use" if error.errno == errno.EADDRINUSE else "is not open to this user"
+        raise km.InputError(
+            f"port {port} {problem}", "Choose another with --port, or any free one with --port 0."
+        ) from None
+    # Connections inherit this. Without it, each reply's body waits 40 ms for its header to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
