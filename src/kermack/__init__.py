@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from kermack.tables.read import data
     from kermack.views.colours import colours
     from kermack.views.draw import picture
+    from kermack.web.serve import serve
 
 _HOMES = {
     "Model": "model.model",
@@ -28,6 +29,7 @@ _HOMES = {
     "load": "formats.loading",
     "loads": "formats.loading",
     "picture": "views.draw",
+    "serve": "web.serve",
     "simulate": "engines.simulate",
     "sweep": "engines.sweep",
 }
@@ -45,6 +47,7 @@ __all__ = [
     "loads",
     "picture",
     "progress",
+    "serve",
     "simulate",
     "sweep",
 ]
