@@ -13,6 +13,7 @@ from kermack.base.progress import progress
 from kermack.base.version import __version__
 
 if TYPE_CHECKING:
+    from kermack.analysis.compare import compare
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
     from kermack.formats.loading import load, loads
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Model": "model.model",
     "colours": "views.colours",
+    "compare": "analysis.compare",
     "data": "tables.read",
     "load": "formats.loading",
     "loads": "formats.loading",
@@ -42,6 +44,7 @@ __all__ = [
     "Model",
     "__version__",
     "colours",
+    "compare",
     "data",
     "load",
     "loads",
