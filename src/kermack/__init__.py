@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
     from kermack.formats.loading import load, loads
+    from kermack.formats.scenarios import Scenarios
     from kermack.model.model import Model
     from kermack.tables.read import data
     from kermack.views.colours import colours
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Model": "model.model",
+    "Scenarios": "formats.scenarios",
     "colours": "views.colours",
     "compare": "analysis.compare",
     "data": "tables.read",
@@ -42,6 +44,7 @@ __all__ = [
     "KermackError",
     "KermackWarning",
     "Model",
+    "Scenarios",
     "__version__",
     "colours",
     "compare",
