@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from kermack.analysis.compare import compare
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
+    from kermack.formats.convert import convert
     from kermack.formats.loading import load, loads
     from kermack.formats.scenarios import Scenarios
     from kermack.model.model import Model
@@ -29,6 +30,7 @@ _HOMES = {
     "Scenarios": "formats.scenarios",
     "colours": "views.colours",
     "compare": "analysis.compare",
+    "convert": "formats.convert",
     "data": "tables.read",
     "load": "formats.loading",
     "loads": "formats.loading",
@@ -48,6 +50,7 @@ __all__ = [
     "__version__",
     "colours",
     "compare",
+    "convert",
     "data",
     "load",
     "loads",
