@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -52,7 +53,7 @@ class Storage:
         self.held: dict[int, Array] = {node: self.new_array(node) for node in program.held}
         self.temporaries: dict[int, Array] = {}
         offsets = np.cumsum([0, *(table.size for table in program.system.tables)])
-        self.tables = [tables.part(int(a), int(b - a)) for a, b in zip(offsets, offsets[1:], strict=False)]
+        self.tables = [tables.part(int(a), int(b - a)) for a, b in itertools.pairwise(offsets)]
 
     def new_array(self, node: int) -> Memory:
         return self.b.memory(self.strata.count(self.graph[node].axes))

@@ -141,10 +141,10 @@ class Program:
 
         A comparison's ``margin`` is the gap between its sides; ``turns`` are the angular speeds of waves in t.
         """
-        graph = self.graph
+        graph, switches = self.graph, self._switches.watched
         self.watched: list[tuple[int, int | None]] = []
         if self.method == "ode":
-            self.watched += [(n, None) for n in graph.beneath(self.rates) if n in self._switches.watched]
+            self.watched += [(switches[n], None) for n in graph.beneath(self.rates) if n in switches]
             for index, trigger in enumerate(self.triggers):
                 beneath = graph.beneath(node for node in (trigger.when, trigger.until) if node is not None)
                 self.watched += [(n, index) for n in beneath if graph[n].op in LOGICAL and self.live(n)]

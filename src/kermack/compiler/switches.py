@@ -19,7 +19,7 @@ class Switches:
         self.graph = graph
         self.held = graph.leaf("held")
         self.stops: dict[int, None] = {}
-        self.watched: dict[int, None] = {}
+        self.watched: dict[int, int] = {}  # a node, and the switch that tells when it jumps or bends
 
     def in_time_alone(self, *args: int) -> bool:
         graph = self.graph
@@ -42,7 +42,7 @@ class Switches:
             a, b = args if op != "abs" else (args[0], graph("neg", args[0]))
             if graph.line(graph("sub", a, b), graph.time):
                 return graph("where", self._comparison("le", a, b), *((a, b) if op == "min" else (b, a)))
-            self.watched[graph("le", a, b)] = None
+            self.watched[graph.rebuilt(node, args)] = graph("le", a, b)
         if op in ("tanh", "pow", "exp") or (op == "mul" and args[0] == args[1]):
             self._stop_at_zero(args[0])  # the centre of a smooth step or bump, however narrow
         return graph.rebuilt(node, args)
@@ -66,7 +66,7 @@ class Switches:
         switch = self.graph(op, a, b)
         if self._stop_at_zero(self.graph("sub", a, b)):
             return self._at_held(switch)
-        self.watched[switch] = None
+        self.watched[switch] = switch
         return switch
 
     def _floor(self, argument: int) -> int:
@@ -74,7 +74,7 @@ class Switches:
         switch = graph("floor", argument)
         line = graph.line(argument, graph.time)
         if line is None:
-            self.watched[switch] = None
+            self.watched[switch] = switch
             return switch
         slope, intercept = line
         level = self._at_held(switch)

@@ -126,7 +126,7 @@ class Batch:
         if "rough" in self.notes:
             found["rough"] = (
                 "A rate that switches with the state flips back and forth at its threshold, so the run is accurate "
-                "to about four digits only. Smooth the switch, or make it an intervention with when and until."
+                "to about three digits only. Smooth the switch, or make it an intervention with when and until."
             )
         if runner.method not in ("discrete", "binomial"):
             return found

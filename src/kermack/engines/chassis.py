@@ -79,11 +79,12 @@ class Chassis:
                         lowest.add(part[i])
         return lowest.result(), total.result()
 
-    def end(self, status: Status, where: Value, detail: Value | float = 0.0) -> None:
+    def end(self, status: Status, where: Value, detail: Value | float | None = None) -> None:
         """End the run in some lanes, unless it has ended."""
         with self.b.where(where & self.running, rare=True), self.b.where(self.status.equals(0.0)):
             self.status.set(float(status))
-            self.detail.set(detail)
+            if detail is not None:
+                self.detail.set(detail)
             self.paused.set(True)
 
     # The parts that an engine supplies
@@ -155,8 +156,8 @@ class Chassis:
     def load(self) -> None:
         """Start the run whose row has been copied in."""
         b, n = self.b, self.system.n_states
-        for i in b.range(self.summary.size):
-            self.summary[i] = 0.0
+        for entry in b.range(self.summary.size):
+            self.summary[entry] = 0.0
         self.x.part(0, n).copy(self.storage.row.part(self.program.n_constants))
         self.x.part(n).fill(0.0)
         everyone = Reduction(b, Value.__add__, 0.0)

@@ -69,7 +69,7 @@ class Dependencies:
 
     def plan(self, rows: NDArray[np.float64]) -> Indices:
         """The tables for runs with these input rows, whose matrices decide which strata meet."""
-        patterns = {}
+        patterns: dict[int, Any] = {}
         for node in self.product_rows:
             matrix = self.graph[node].args[0]
             size, first = self.strata.count(self.graph[matrix].axes), self.program.constants.get(matrix)

@@ -22,8 +22,8 @@ KEPT_VALUES = 25_000_000  # series up to this size are kept; larger ones are sum
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
-def fits_in_memory(plan: Plan, most: int = KEPT_VALUES) -> bool:
-    return plan.runs * (len(plan.times) + 1) * plan.model._system.n_states <= most
+def fits_in_memory(plan: Plan, most: int | None = None) -> bool:
+    return plan.runs * (len(plan.times) + 1) * plan.model._system.n_states <= (most or KEPT_VALUES)
 
 
 class ManyRuns(Runs):
@@ -77,6 +77,8 @@ class ManyRuns(Runs):
 class Ensemble(ManyRuns):
     """Many stochastic runs of one model."""
 
+    _view = "runs:draw_ensemble"
+
     def quantiles(self, name: str, levels: Sequence[float] = LEVELS) -> Floats:
         """Bands of a compartment or an expression: an array of levels by times."""
         shares = np.atleast_1d(np.asarray(levels, float))
@@ -87,7 +89,7 @@ class Ensemble(ManyRuns):
         histogram, cells = self._tally.histogram, self._cells(name)
         if histogram and cells:
             return np.array([histogram.quantile(share)[cells] for share in shares])
-        return np.quantile(self[name], shares, axis=0, method="inverted_cdf")
+        return np.asarray(np.quantile(self[name], shares, axis=0, method="inverted_cdf"))
 
     def mean(self, name: str) -> Floats:
         """The mean over runs of a compartment or an expression, at each time."""

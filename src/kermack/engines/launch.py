@@ -38,7 +38,7 @@ class Settings(NamedTuple):
 
 def address(array: NDArray[Any]) -> int:
     """Where a writable, contiguous array lies; this is several times quicker than ``array.ctypes.data``."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
 
 
 def available_threads() -> int:

@@ -82,6 +82,8 @@ class Ode(Chassis):
             pace.add(abs(self.k[0][i]) / select(empty, self.population, abs(x[i])))
         first = smaller(0.05 / pace.result(), (self.argument("end") - self.t) / 50)
         self.proposed.set(first, where=self.proposed.equals(0.0))
+        if any(trigger is None for _, trigger in self.program.watched):  # this may be a brief pulse's start
+            self.proposed.set(smaller(self.proposed, 1e-6 * self.longest))
 
     def _rates_are_legal(self) -> Value:
         """Whether the latest rates are finite, and not negative by more than the solution's own error."""

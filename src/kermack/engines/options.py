@@ -25,14 +25,10 @@ def positive(value: Any, option: str, most: float = 1e15) -> float:
 
 
 def whole(value: Any, option: str, most: int, least: int = 1) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not least <= value <= most
-        or value % 1
-    ):  # type: ignore[operator]
+    numeric = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not numeric or not least <= value <= most or value % 1:
         raise InputError(f"{option} is {value!r:.40}", f"Give a whole number from {least} to {most:,}.")
-    return int(value)  # type: ignore[call-overload,no-any-return]
+    return int(value)
 
 
 def method_named(method: Any) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -26,7 +27,7 @@ MAX_VALUES = 250_000_000  # in one batch: 2 GB
 MAX_PEOPLE = 1e15
 MAX_OPERATIONS = 2e11  # in one run: a minute or so
 _STIFF_OPERATIONS = 2e8  # about what SciPy takes to load and to solve a small model
-_EVALUATIONS = 600_000
+_EVALUATIONS = 400_000
 _ROUGH = {"rtol": 1e-5, "floor": 1e-2}
 
 
@@ -196,7 +197,7 @@ class Runner:
         for wrong, error in reversed(refusals):
             for run in np.flatnonzero(np.broadcast_to(wrong, len(status))).tolist():
                 status[run] = Status.REFUSED
-                batch.explanations[run] = lambda run=run, error=error: error(run)
+                batch.explanations[run] = functools.partial(error, run)
         for run in np.flatnonzero(status > Status.DONE).tolist():
             if status[run] != Status.REFUSED:
                 self._retry(batch, job, run)
@@ -234,9 +235,9 @@ class Runner:
                 del batch.explanations[run]
                 batch.notes[note] = None
                 return
-            batch.explanations[run] = lambda summary=again.summary[0]: explain(summary)
+            batch.explanations[run] = functools.partial(explain, again.summary[0])
 
-    def _attempts(self, row: Floats, status: Status) -> Any:
+    def _attempts(self, row: Floats, status: Status) -> Iterator[tuple[Job, str]]:
         if self.kernel.program.jumpy:
             rough = self.settings._replace(
                 rtol=max(self.settings.rtol, _ROUGH["rtol"]), floor=_ROUGH["floor"], stiff_steps=np.inf

@@ -8,14 +8,10 @@ from kermack.base.errors import InputError
 from kermack.engines import options
 from kermack.engines.ensemble import Ensemble, fits_in_memory
 from kermack.engines.plan import MAX_RUNS, Plan, make_plan
-from kermack.engines.protocol import Layout
-from kermack.engines.runner import Runner
-from kermack.engines.simulation import Simulation
+from kermack.engines.simulation import Simulation, one_run
 from kermack.engines.tally import tally_of
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
-
-_USUAL_LOG = 256
 
 
 @overload
@@ -56,14 +52,3 @@ def simulate(  # type: ignore[misc]
 
 def many_runs(plan: Plan, scheduler: Any = None) -> Ensemble:
     return Ensemble(plan, tally_of(plan, "series" if fits_in_memory(plan) else "histogram", True, scheduler))
-
-
-def _single(plan: Plan, log: int) -> Runner:
-    return plan.runner(history=True, peaks=2, wide=False, log=log)
-
-
-def one_run(plan: Plan) -> Simulation:
-    batch = plan.run(_single(plan, _USUAL_LOG))
-    if (logged := int(batch.summary[0, Layout.LOGGED])) > _USUAL_LOG:
-        batch = plan.run(_single(plan, logged))
-    return Simulation(plan, batch)

@@ -14,6 +14,7 @@ from kermack.base.summary import Cell, Section, number
 from kermack.engines.batch import Batch
 from kermack.engines.launch import Floats
 from kermack.engines.plan import Plan
+from kermack.engines.protocol import Layout
 from kermack.model.system import System
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def by_name(system: System, states: Floats, counts: Floats | None = None) -> dic
     size = system.strata.size
     groups = [{name: states[..., system.states(name)] for name in system.blocks}]
     groups += [] if counts is None else [{name: counts[..., system.counts(name)] for name in system.counted}]
-    named = {}
+    named: dict[str, Floats] = {}
     for group in groups:
         named |= {name: values.sum(axis=-1) for name, values in group.items()}
         for name, values in group.items() if system.strata.rank else ():
@@ -121,9 +122,14 @@ class Runs(Result):
 class Simulation(Runs):
     """One run. ``result["I"]`` is a series at ``time``, and so is any expression, such as ``"new(infection)"``."""
 
+    _view = "runs:draw_run"
+
     def __init__(self, plan: Plan, batch: Batch) -> None:
         super().__init__(plan, list(batch.warnings().values()))
         self._batch = batch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return one_run, (self._plan,)  # the batch holds machine code, and the plan gives the same run again
 
     def __getitem__(self, name: str) -> Floats:
         stored = self._stored(self._batch.states[0], name)
@@ -202,3 +208,10 @@ class Simulation(Runs):
         if firings or idle:
             sections.append(clipped("Interventions", ("", f"fired on {unit}", "ended"), [*firings, *idle]))
         return sections
+
+
+def one_run(plan: Plan, log: int = 256) -> Simulation:
+    """Run a plan once; and again if more interventions fired than the log had room for."""
+    batch = plan.run(plan.runner(history=True, peaks=2, wide=False, log=log))
+    logged = int(batch.summary[0, Layout.LOGGED])
+    return Simulation(plan, batch) if logged <= log else one_run(plan, logged)

@@ -84,9 +84,9 @@ class Stepping(Chassis):
             straight = all(block is not None for block, _ in sources)
             for i in b.each(parts[c].size) if straight else b.range(parts[c].size):
                 least: Value = b.lanes(1.0)
-                for block, index in sources:
+                for source, index in sources:
                     least = smaller(
-                        share[b.table(index)[i] if block is None else shifted(i, int(index[0]))], least
+                        share[b.table(index)[i] if source is None else shifted(i, int(index[0]))], least
                     )
                 parts[c][i] = parts[c][i] * least
 
@@ -135,8 +135,8 @@ class Binomial(Stepping):
         others = [c for c in range(len(flows.channels)) if c not in single]
         if others:
             places = b.table(np.concatenate([self._places(c) for c in others]))
-            for i in b.range(places.size):
-                amount = self.amounts.cell(places[i])
+            for j in b.range(places.size):
+                amount = self.amounts.cell(places[j])
                 amount.set(self.stream.poisson(amount * dt))
         if single:
             self._draw_exits(single, dt)

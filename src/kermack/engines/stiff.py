@@ -20,6 +20,7 @@ from kermack.engines.launch import Floats, Job, Settings, address
 from kermack.engines.ode import Ode
 from kermack.engines.protocol import Layout, Shared, Status
 
+_MOST_CRAWLS = 2000  # steps so short that the clock hardly moves
 _LOCK = threading.Lock()  # older SciPy keeps LSODA's state in globals
 
 
@@ -112,7 +113,7 @@ class _Run:
         time = self.settings.start
         self.act(_Action.LOAD, time)
         self.population = np.abs(self.x).sum() or 1.0
-        self.busiest = 0.0
+        self.busiest, self.crawls = 0.0, 0
         while True:
             self.act(_Action.RESTART, time)
             if not self.summary[Layout.STATUS]:
@@ -154,7 +155,12 @@ class _Run:
         return time
 
     def fault(self, solver: Any, atol: float) -> Status:
-        if solver.status == "failed" or not np.isfinite(self.derivative(solver.t, solver.y)).all():
+        self.crawls += solver.step_size is not None and solver.step_size < 1e-12 * abs(solver.t)
+        if (
+            solver.status == "failed"
+            or self.crawls > _MOST_CRAWLS
+            or not np.isfinite(self.derivative(solver.t, solver.y)).all()
+        ):
             return Status.STUCK
         self.busiest = max(self.busiest, np.abs(self.rates).sum())
         noise = 1e-12 * self.population + 100 * self.settings.rtol * self.busiest

@@ -65,6 +65,8 @@ def varied(vary: Any) -> dict[str, Floats]:
 class Sweep(ManyRuns):
     """A run for each set of ``values``. A run that ``failed`` has NaN in place of its results."""
 
+    _view = "sweep:draw_sweep"
+
     def __init__(self, plan: Plan, tally: Tally, grid: dict[str, Floats] | None) -> None:
         super().__init__(plan, tally)
         assert plan.values is not None

@@ -55,7 +55,7 @@ class Histogram:
         middle = (
             (bins + ((1022 + self.bits) << self.bits) << (52 - self.bits)) + (1 << (51 - self.bits))
         ).view(float)
-        return np.where(bins < 2 << self.bits, bins, np.floor(middle))
+        return np.asarray(np.where(bins < 2 << self.bits, bins, np.floor(middle)))
 
 
 class Tally:

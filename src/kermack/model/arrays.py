@@ -100,9 +100,8 @@ class Arrays:
         """Every channel's rates, a row each, in the order of ``System.stoichiometry``."""
         channels = self.system.channels
         values = self([channel.rate for channel in channels])
-        points = max(
-            np.shape(value)[-1] if np.ndim(value) else 1 for value in (*values, self.vectors["state"])
-        )
+        shapes = [getattr(value, "shape", ()) for value in (*values, self.vectors["state"])]
+        points = max(shape[-1] if shape else 1 for shape in shapes)
         return np.concatenate([self.flat(v, c.axes, points) for v, c in zip(values, channels, strict=True)])
 
     def initial_state(self, points: int = 1) -> NDArray[Any]:

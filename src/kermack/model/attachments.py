@@ -93,7 +93,8 @@ def _over_time(path: Path, entry: dict[str, Any], place: Place, unit: str) -> tu
 
 def _by_strata(table: Labelled, entry: dict[str, Any], place: Place, strata: Strata) -> Any:
     dimensions = [strata.names[axis % strata.rank] for axis in indexing(entry, place, strata)]
-    values, labels = table.values, [table.row_labels, table.column_labels]
+    values: Any = table.values
+    labels = [table.row_labels, table.column_labels]
     if len(dimensions) == 1:
         if "column" in entry:
             column, known = fields.text(entry["column"], place.at("column")), table.column_labels or []
