@@ -1,0 +1,114 @@
+"""The arguments and options that commands share. Each flag is the Python keyword, with dashes."""
+
+from __future__ import annotations
+
+from inspect import Parameter
+from typing import Any
+
+import typer
+
+
+def argument(name: str, about: str, *, required: bool = True) -> Parameter:
+    default = typer.Argument(... if required else None, help=about, show_default=False)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=str)
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.strip("_").replace("_", "-").lower()
+
+
+def option(name: str, kind: Any, metavar: str | None, about: str, panel: str | None = None) -> Parameter:
+    """An option of type str, float, int, bool or ``list[str]``. It reaches the function only if it is given."""
+    default = typer.Option(
+        None,
+        flag_of(name),
+        metavar=metavar,
+        help=about,
+        show_default=False,
+        rich_help_panel=panel,
+        parser={int: _whole, float: _number}.get(kind),
+    )
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+
+
+def panel(title: str, *rows: tuple[str, Any, str | None, str]) -> tuple[Parameter, ...]:
+    """Options that ``--help`` lists together."""
+    return tuple(option(*row, panel=title) for row in rows)
+
+
+def only(options: tuple[Parameter, ...], *names: str) -> tuple[Parameter, ...]:
+    return tuple(each for each in options if each.name in names)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text[:40]}" is not a number. Write it as 2.5, 10000 or 1e4.') from None
+
+
+def _whole(text: str) -> int:
+    if text.isdecimal() and len(text) < 100:  # exact, where a float would round a long seed
+        return int(text)
+    if not _number(text).is_integer():
+        raise typer.BadParameter(f'"{text[:40]}" is not a whole number.')
+    return int(float(text))
+
+
+MODEL = argument("model", "A built-in name (see: kermack models), a .toml file or an SBML file.")
+DATA = argument("data", "A built-in name, a file, or - for standard input.")
+
+CHANGES = panel(
+    "Changes to the model",
+    ("set", list[str], "NAME=VALUE", "Give a parameter or an initial value a number or an expression."),
+    ("param", list[str], "NAME=VALUE", "Declare a new parameter."),
+    ("at", list[str], "TIME:ACTION", 'Intervene at a time: "30: beta=beta/2", or "30 until 60: ...".'),
+    ("when", list[str], "TEST:ACTION", 'Intervene once a condition holds: "I >= 50: beta=beta/2".'),
+    (
+        "time_unit",
+        str,
+        "UNIT",
+        "What one unit of time is: day, week, month or year. Rates are not converted.",
+    ),
+    ("infected", list[str], "NAMES", "The compartments that carry infection, for R0."),
+)
+
+RUN = panel(
+    "Running",
+    ("until", float, "T", "The time to stop at; 100 by default."),
+    ("every", float, "DT", "The time between outputs."),
+    ("method", str, "METHOD", "ode (the default), discrete, exact or binomial."),
+    ("dt", float, "DT", "The step of the discrete and binomial methods."),
+    ("rtol", float, "X", "The relative tolerance of the ode method."),
+    ("runs", int, "N", "The number of runs of a stochastic method."),
+    ("seed", int, "N", "Repeat the same random runs. Without it, one is drawn and reported."),
+    ("threads", int, "N", "The number of threads; one for each core by default."),
+    ("scheduler", str, "ADDRESS", "Spread the runs over this Dask scheduler's workers."),
+)
+
+READING = panel(
+    "Reading the data",
+    ("time", str, "COL", "The column of times; or several, as year,week."),
+    ("where", list[str], "COL=VALUE", "Keep only these rows."),
+    ("from_", str, "TIME", "The first time to keep."),
+    ("to", str, "TIME", "The last time to keep."),
+    ("sum", bool, None, "Add up the rows that share a time."),
+    ("count", str, "PERIOD", "Count the rows of a line list by day, week or month."),
+    ("sheet", str, "NAME", "A workbook's sheet, by name or by number from 1."),
+    ("encoding", str, "NAME", "A text file's encoding, such as cp1250."),
+    ("separator", str, "CHAR", "A character, or comma, semicolon, tab, bar or space."),
+    ("decimal", str, "MARK", "The decimal mark: point or comma."),
+    ("missing", list[str], "TEXT", "A further spelling of a missing value, such as -999."),
+    ("date_order", str, "ORDER", "How to read 01/02/03: dmy, mdy or ymd."),
+    ("weeks", str, "KIND", "Which weeks are meant: iso or mmwr."),
+)
+
+OUTPUTS = panel(
+    "Output",
+    ("json", bool, None, "Print one JSON object in place of the tables."),
+    ("out", str, "FILE.csv", "Write the full table; with -, print it in place of the summary."),
+    ("plot", str, "FILE.png", "Draw the result, as .png, .svg or .pdf."),
+    ("report", str, "FILE.html", "Write one page with the model, figures, tables and warnings."),
+)
+
+DRAWING = "Drawing, with --plot or --report"
