@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from kermack.model.model import Model
     from kermack.tables.read import data
     from kermack.views.colours import colours
+    from kermack.views.description import show
     from kermack.views.draw import picture
     from kermack.web.serve import serve
 
@@ -36,6 +37,7 @@ _HOMES = {
     "loads": "formats.loading",
     "picture": "views.draw",
     "serve": "web.serve",
+    "show": "views.description",
     "simulate": "engines.simulate",
     "sweep": "engines.sweep",
 }
@@ -57,6 +59,7 @@ __all__ = [
     "picture",
     "progress",
     "serve",
+    "show",
     "simulate",
     "sweep",
 ]
