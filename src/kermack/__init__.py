@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from kermack.formats.scenarios import Scenarios
     from kermack.model.model import Model
     from kermack.tables.read import data
+    from kermack.views.catalogue import models
     from kermack.views.colours import colours
     from kermack.views.description import show
     from kermack.views.draw import picture
@@ -35,6 +36,7 @@ _HOMES = {
     "data": "tables.read",
     "load": "formats.loading",
     "loads": "formats.loading",
+    "models": "views.catalogue",
     "picture": "views.draw",
     "serve": "web.serve",
     "show": "views.description",
@@ -56,6 +58,7 @@ __all__ = [
     "data",
     "load",
     "loads",
+    "models",
     "picture",
     "progress",
     "serve",
