@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from kermack.engines.ensemble import Ensemble
 from kermack.engines.launch import Floats
-from kermack.engines.simulate import one_run
+from kermack.engines.simulate import many_runs, one_run
 from kermack.engines.simulation import Simulation
 from kermack.model.model import Model
 
 _POINTS = 1000
+_BAND_POINTS = 200
 _MOST_POINTS = 100_000
 _MOST_VALUES = 10_000_000
 _SMOOTH = 0.002  # of a curve's range: how far a point may lie from the chord of its neighbours
@@ -43,6 +45,20 @@ def finer(run: Simulation) -> Simulation:
         times = np.union1d(times, added)
         fine = one_run(run._plan._replace(times=times))
     return fine
+
+
+def finer_ensemble(ensemble: Ensemble) -> Ensemble:
+    """The same exact runs with more output times, if they have few and are quick to repeat."""
+    model, times = ensemble.model, ensemble.time
+    people = sum(float(np.sum(value)) for value in model.compartments.values())
+    work = ensemble.runs * max(people, _BAND_POINTS * model._system.n_states)
+    if ensemble.method != "exact" or 2 * len(times) > _BAND_POINTS or work > _MOST_VALUES:
+        return ensemble
+    fine = many_runs(
+        ensemble._plan._replace(times=np.union1d(times, np.linspace(0, times[-1], _BAND_POINTS + 1)))
+    )
+    same = all(np.array_equal(counts, fine.totals[flow]) for flow, counts in ensemble.totals.items())
+    return fine if same else ensemble
 
 
 def _rough(times: Floats, curves: Floats) -> np.ndarray:

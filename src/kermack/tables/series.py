@@ -26,6 +26,8 @@ class Data(Result):
     whatever its case and spacing.
     """
 
+    _view = "data:draw_data"
+
     def __init__(
         self,
         time: Times,

@@ -88,4 +88,6 @@ def colour(name: str, model: Model | None = None) -> str:
             base = next((end for end in ends if end in known), base)
         if base in known:
             return known[base]
+        if free := [shade for shade in PALETTE[:9] if shade not in known.values()]:
+            return free[zlib.crc32(name.encode(errors="replace")) % len(free)]
     return _usual(base) or PALETTE[zlib.crc32(name.encode(errors="replace")) % 9]

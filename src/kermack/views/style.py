@@ -260,6 +260,7 @@ def mark_interventions(ax: Axes, firings: Iterable[Any], *, named: bool = True, 
             va="top",
             fontsize=8,
             color=shade,
+            zorder=1.9,
             bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8},
         ).set_in_layout(False)
 
