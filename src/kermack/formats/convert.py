@@ -1,0 +1,28 @@
+"""``convert``: between TOML and SBML."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Unpack
+
+from kermack.base.errors import InputError
+from kermack.base.files import PathLike, write_text
+from kermack.formats.changes import Changes, prepared
+from kermack.formats.loading import ModelLike
+from kermack.formats.sbml.writer import to_sbml
+
+
+def convert(model: ModelLike, out: PathLike, **changes: Unpack[Changes]) -> None:
+    """Write a model to ``out``: as a model file if that ends in .toml, and as SBML if in .xml or .sbml."""
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out is {out!r:.60}, not a file's path", 'Give a path such as "model.xml".')
+    suffix = Path(out).suffix.lower()
+    if suffix not in (".toml", ".xml", ".sbml"):
+        raise InputError(
+            "the name does not say which format to write",
+            "End it in .toml for a model file, or in .xml or .sbml for SBML.",
+            file=os.fspath(out),
+        )
+    ready = prepared(model, **changes)
+    write_text(out, ready.to_toml() if suffix == ".toml" else to_sbml(ready))

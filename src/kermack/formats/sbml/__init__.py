@@ -1,0 +1,1 @@
+"""SBML, in and out: ``reader`` makes a model document of a file, and ``writer`` a file of a model."""
