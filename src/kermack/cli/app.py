@@ -9,12 +9,13 @@ from typing import Any
 import typer
 
 import kermack as km
-from kermack.cli import observing, running, writing
+from kermack.cli import explaining, observing, running, writing
 from kermack.cli.common import Command
 
 GROUPS = {
-    "Look at a model": (writing.models, writing.show),
-    "Run it": (running.simulate, running.sweep),
+    "Look at a model": (writing.models, writing.show, writing.convert, writing.serve),
+    "Run it": (running.simulate, running.sweep, running.compare),
+    "Explain it": (explaining.spectrum, explaining.sensitivity),
     "Meet data": (observing.data,),
 }
 COMMANDS = {each.function.__name__: (title, each) for title, group in GROUPS.items() for each in group}

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import kermack as km
 from kermack.cli import streams
 from kermack.cli.meter import Meter
-from kermack.cli.options import DRAWING, OUTPUTS, flag_of
+from kermack.cli.options import DRAWING, NEGATED, OUTPUTS, flag_of
 from kermack.cli.paths import check_outputs
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Function = Callable[..., "Result | None"]
 
-_INPUTS = ("model", "data", "scenario")
+_INPUTS = ("model", "data", "scenario", "file")
 _FILES = ("out", "plot", "report", "save")
 
 
@@ -34,13 +34,19 @@ class Command(NamedTuple):
 
     def run(self, options: dict[str, Any], arguments: Sequence[str]) -> int:
         """Call the function with the options that were given, and present its result. Gives the exit status."""
-        given = {name: value for name, value in options.items() if value is not None and value != []}
+        given = {
+            name.removeprefix(NEGATED): False if name.startswith(NEGATED) else value
+            for name, value in options.items()
+            if value is not None and value != []
+        }
         inputs = [text for name in _INPUTS for text in _each(given.get(name, []))]
-        panels = {each.name: each.default.rich_help_panel for each in self.options}
+        panels = {each.name.removeprefix(NEGATED): each.default.rich_help_panel for each in self.options}
         output = OUTPUTS[0].default.rich_help_panel
         wanted = {name: given.pop(name) for name in list(given) if panels[name] == output}
         drawing = {name: given.pop(name) for name in list(given) if panels[name] == DRAWING}
         _check(wanted, drawing, inputs)
+        if "output" in given:
+            check_outputs({"the conversion": given["output"]}, inputs)
         meter, result = Meter(), None
         with warnings.catch_warnings(record=True) as caught, km.progress(meter):
             warnings.simplefilter("always", km.KermackWarning)
@@ -68,7 +74,8 @@ def _check(wanted: dict[str, Any], drawing: dict[str, Any], inputs: Sequence[str
     if wanted.get("json") and wanted.get("out") == "-":
         raise km.InputError("--json and --out - both want standard output", "Give --out a file's name.")
     if drawing and not wanted.keys() & {"plot", "report"}:
-        flag = flag_of(next(iter(drawing)))
+        name, value = next(iter(drawing.items()))
+        flag = flag_of(NEGATED + name if value is False else name)
         raise km.InputError(f"{flag} says how to draw, but nothing is drawn", "Add --plot FILE.png.")
     check_outputs({flag_of(name): wanted[name] for name in _FILES if name in wanted}, inputs)
 

@@ -6,10 +6,17 @@ from typing import Any
 
 import kermack as km
 from kermack.cli.common import command
-from kermack.cli.options import DATA, OUTPUTS, READING
+from kermack.cli.options import DATA, DRAWING, LOG, OUTPUTS, READING, option
 
 
-@command(DATA, *READING, *OUTPUTS, examples=["data boarding-school --from 2 --plot school.png"])
+@command(
+    DATA,
+    *READING,
+    *OUTPUTS,
+    option("of", list[str], "COL", "The columns to draw.", DRAWING),
+    LOG,
+    examples=["data boarding-school --from 2 --plot school.png"],
+)
 def data(data: str, **options: Any) -> Any:
     """Show how a data file is read.
 

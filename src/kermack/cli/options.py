@@ -7,6 +7,8 @@ from typing import Any
 
 import typer
 
+NEGATED = "no_"
+
 
 def argument(name: str, about: str, *, required: bool = True) -> Parameter:
     default = typer.Argument(... if required else None, help=about, show_default=False)
@@ -22,13 +24,18 @@ def option(name: str, kind: Any, metavar: str | None, about: str, panel: str | N
     default = typer.Option(
         None,
         flag_of(name),
-        metavar=metavar,
+        metavar=metavar or " ",
         help=about,
         show_default=False,
         rich_help_panel=panel,
         parser={int: _whole, float: _number}.get(kind),
     )
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+
+
+def negation(name: str, about: str, panel: str | None = None) -> Parameter:
+    """``--no-name``, which reaches the function as ``name=False``."""
+    return option(NEGATED + name, bool, None, about, panel)
 
 
 def panel(title: str, *rows: tuple[str, Any, str | None, str]) -> tuple[Parameter, ...]:
@@ -112,3 +119,5 @@ OUTPUTS = panel(
 )
 
 DRAWING = "Drawing, with --plot or --report"
+LOG = option("log", bool, None, "Use a logarithmic scale.", DRAWING)
+SERIES = option("of", list[str], "EXPR", "What to draw: a compartment, a stratum or an expression.", DRAWING)

@@ -6,7 +6,7 @@ from typing import Any
 
 import kermack as km
 from kermack.cli.common import command
-from kermack.cli.options import CHANGES, MODEL, OUTPUTS, RUN, option
+from kermack.cli.options import CHANGES, DRAWING, LOG, MODEL, OUTPUTS, RUN, SERIES, argument, negation, option
 
 VARY = option(
     "vary",
@@ -21,13 +21,19 @@ VARY = option(
     *RUN,
     *CHANGES,
     *OUTPUTS,
+    SERIES,
+    LOG,
+    option("stack", bool, None, "Draw stacked areas in place of lines.", DRAWING),
+    option("by", str, "DIMENSION", "Draw each level of this dimension of the strata.", DRAWING),
+    option("paths", int, "N", "How many single runs of an ensemble to draw.", DRAWING),
+    negation("outcomes", "Leave out an ensemble's histograms.", DRAWING),
     examples=[
         "simulate sir --set N=763 --set I=1 --set beta=1.66 --until 30",
         'simulate seir --until 200 --at "30: beta=beta/2" --plot seir.png',
         "simulate sir --set N=1000 --method exact --runs 1000 --seed 1",
     ],
 )
-def simulate(model: str, **options: Any) -> Any:
+def simulate(model: Any, **options: Any) -> Any:
     """Run a model once, or as a stochastic ensemble."""
     return km.simulate(model, **options)
 
@@ -38,11 +44,43 @@ def simulate(model: str, **options: Any) -> Any:
     *RUN,
     *CHANGES,
     *OUTPUTS,
+    option(
+        "kind", str, "KIND", "A grid of series or phase plots; an overlay; or a heat map or line.", DRAWING
+    ),
+    option(
+        "outcome",
+        str,
+        "NAME",
+        "For heat and line: final_size, peak, peak_time, final, R0 or a flow.",
+        DRAWING,
+    ),
+    SERIES,
+    LOG,
     examples=["sweep sir --vary beta=0.3,0.5,1 --vary gamma=0.1,0.2 --out runs.csv"],
 )
-def sweep(model: str, vary: list[str] | None = None, **options: Any) -> Any:
+def sweep(model: Any, vary: list[str] | None = None, **options: Any) -> Any:
     """Run a grid of values, with a summary row for each.
 
     Repeat --vary to cross several names. A run that fails is marked, and the others go on.
     """
     return km.sweep(model, vary, **options)
+
+
+@command(
+    argument("model", "A built-in name, a .toml or SBML file, or a scenario file that names its model."),
+    argument("file", "A scenario file.", required=False),
+    option(
+        "scenario", list[str], "NAME:CHANGES", 'A scenario, such as "vaccinated: R=300", or a file of them.'
+    ),
+    option("of", str, "EXPR", "The compartment or expression whose peak is compared."),
+    option("cases", list[str], "FLOW", "The flows to count in place of infections."),
+    *RUN,
+    *CHANGES,
+    *OUTPUTS,
+    LOG,
+    negation("outcomes", "Leave out the bars of cases.", DRAWING),
+    examples=['compare sir --set N=763 --scenario "vaccinated: R=300" --scenario "masks: beta=0.3"'],
+)
+def compare(model: Any, file: str | None = None, scenario: list[str] | None = None, **options: Any) -> Any:
+    """Run named scenarios against the baseline, and count the cases averted."""
+    return km.compare(model, [*filter(None, [file]), *(scenario or [])] or None, **options)

@@ -116,10 +116,10 @@ class Description(Result):
         }
 
     def _sections(self) -> list[Section]:
-        rows = [(each.left, "= " + each.right) for each in (*self._equations, *self._definitions)]
+        texts = [each["text"] for each in (*self.equations.values(), *self.definitions.values())]
         return [
             self._heading(),
-            Section("Equations", rows=rows, notes=self.notes),
+            Section("Equations", notes=texts + self.notes),
             *self._tables(),
             self._threshold_section(),
         ]

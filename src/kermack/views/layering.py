@@ -15,7 +15,9 @@ import numpy as np
 from kermack.views.network import Arrow, Box
 
 _CLEARANCE = 10.0
-_SWEEPS = 6
+_SWEEPS = 4
+_ATTEMPTS = 60
+_EFFORT = 6000  # attempts times slots
 
 
 @dataclass(eq=False)
@@ -78,16 +80,23 @@ class Layers:
         return Track(arrow, slots, backward)
 
     def _untangle(self) -> None:
-        """Sort each column by where its neighbours are, back and forth, and keep the order that crosses least."""
+        """Sort each column by where its neighbours are, back and forth, and keep the order that crosses least.
+
+        While crossings remain, start again with the ties broken another way. The seed is fixed.
+        """
         for column in self.columns:
             _arrange(column, [slot.place for slot in column])
         fewest, best = self._crossings(), [list(column) for column in self.columns]
-        for sweep in range(_SWEEPS if fewest else 0):
-            for column in self.columns[:: -1 if sweep % 2 else 1]:
-                near = [(slot.right if sweep % 2 else slot.left) or [slot] for slot in column]
-                _arrange(column, [sum(other.place for other in each) / len(each) for each in near])
-            if (count := self._crossings()) < fewest:
-                fewest, best = count, [list(column) for column in self.columns]
+        chance = np.random.default_rng(0)
+        for attempt in range(min(_ATTEMPTS, 1 + _EFFORT // sum(map(len, best)))):
+            for sweep in range(_SWEEPS if fewest else 0):
+                for column in self.columns[:: -1 if sweep % 2 else 1]:
+                    near = [(slot.right if sweep % 2 else slot.left) or [slot] for slot in column]
+                    keys = np.array([sum(other.place for other in each) / len(each) for each in near])
+                    jitter = (0.01, 0.6, 3.0)[attempt % 3] if attempt and sweep < 2 else 0.0
+                    _arrange(column, (keys + jitter * chance.random(len(keys))).tolist())
+                if (count := self._crossings()) < fewest:
+                    fewest, best = count, [list(column) for column in self.columns]
         self.columns = best
         for column in best:
             _arrange(column, range(len(column)))

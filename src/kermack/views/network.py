@@ -76,11 +76,12 @@ def network(declared: Declarations) -> Network:
         elif not losses or not gains:
             for each, count in (losses or gains).items():
                 side = boxes[each].deaths if losses else boxes[each].births
-                side.append(label if count == 1 else f"{count:g} × {label}")
+                side.append("+ " * bool(side) + (label if count == 1 else f"{count:g} × ({label})"))
         elif [*losses.values(), *gains.values()] == [1, 1]:
             one = arrow(*losses, *gains)  # type: ignore[arg-type]
-            one.rates += [rate] if label == rate else []
-            one.names.append(short(name))
+            levels = next((end.levels for end in flow.sources + flow.targets if end.levels), ())
+            one.rates += ["+ " * bool(one.rates) + rate] if label == rate else []
+            one.names.append(short(name) + f" [{short(', '.join(levels))}]" * bool(levels))
             one.drivers |= drivers[name]
         else:
             boxes[name] = Box(name, junction=True, births=[label], deaths=[short(name)] * (label == rate))

@@ -20,6 +20,7 @@ _HEIGHT = 32.0
 _JUNCTION = 7.0
 _LANE = 9.0
 _WIDEST = 860.0  # a longer diagram is folded into rows
+_MOST_FOLDED = 3  # arrows that may be carried from one row to the next
 _BETWEEN_ROWS = 22.0
 
 
@@ -112,11 +113,13 @@ class _Router:
             widths = [measure(text, RATE_SIZE) for text in rates] + [
                 measure(text, NOTE_SIZE) for text in names
             ]
-            track.label.width = max(widths, default=0.0)
+            track.label.width = max(widths, default=0.0) + 8
             track.label.above, track.label.below = LINE * len(rates) + 3, LINE * len(names) + 2
             if track.backward and len(track.slots) == 3:
                 track.label.below += 6
         layers.straighten()
+        self.measure = measure
+        self.tracks = {slot: track for track in layers.tracks for slot in track.slots[1:-1]}
         self.widths = [max(slot.width for slot in column) for column in self.columns]
         self.drops = [0.0] * len(self.columns)  # how far each column's row lies below the first
         self.folds: dict[
@@ -135,7 +138,7 @@ class _Router:
         """The room after a column, which grows with the steepest arrow there."""
         pairs = [(slot, other) for slot in self.columns[column] for other in slot.right]
         rises = [abs(a.y - b.y) for a, b in pairs if not (self._over(a, b) or self._over(b, a))]
-        return 14.0 + min(0.45 * max(rises, default=0.0), 90.0)
+        return 12.0 + min(0.45 * max(rises, default=0.0), 90.0)
 
     def _rows(self, gaps: list[float]) -> list[range]:
         """Runs of columns, each ending with labels. A long, thin diagram gets several."""
@@ -143,8 +146,8 @@ class _Router:
         height = max(c[0].y + c[0].above for c in self.columns) - min(
             c[-1].y - c[-1].below for c in self.columns
         )
-        count = min(math.ceil(ends[-1] / _WIDEST), round(math.sqrt(ends[-1] / (height + 2 * _BETWEEN_ROWS))))
-        starts = range(2, len(ends) - 2, 2)
+        count = min(math.ceil(ends[-1] / _WIDEST), int(math.sqrt(ends[-1] / (height + 2 * _BETWEEN_ROWS))))
+        starts = [c for c in range(2, len(ends) - 2, 2) if len(self.columns[c - 1]) <= _MOST_FOLDED]
         cuts = {
             min(starts, key=lambda c: abs(ends[c - 1] - ends[-1] * k / count))
             for k in range(1, count)
@@ -179,15 +182,20 @@ class _Router:
             bottom = min([slot.y - slot.below for slot in slots] + [slot.y for slot in carried]) - drop
         return width, bottom
 
+    def _taken(self, end: Slot, top: bool) -> float:
+        """How far to each side the births above a box reach, or the deaths below it."""
+        labels = lines(self.boxes[end].births if top else self.boxes[end].deaths)
+        return max((self.measure(label, RATE_SIZE) / 2 + 5 for label in labels), default=0.0)
+
     def _over(self, end: Slot, lane: Slot) -> bool:
         """Whether a loop can meet a box at its top or bottom: nothing in the box's column stands in the way."""
         box = self.boxes.get(end)
         if box is None or box.junction or abs(lane.y - end.y) < self.sizes[end][1] / 2 + 14:
             return False
         up = lane.y > end.y
-        track = next(track for track in self.layers.tracks if lane in track.slots[1:-1])
+        track = self.tracks[lane]
         far = track.slots[0] if track.slots[-1] is end else track.slots[-1]
-        if (box.births if up else box.deaths) or (lane.y - far.y) * (1 if up else -1) < 1:
+        if self._taken(end, up) > self.sizes[end][0] / 2 - 6 or (lane.y - far.y) * (1 if up else -1) < 1:
             return False
         low, high = (end.y, lane.y + 6) if up else (lane.y - 6, end.y)
         others = (other for other in self.columns[end.column] if other is not end)
@@ -204,7 +212,8 @@ class _Router:
                 each.y - end.y for each in lanes if self._over(end, each) and (each.y - end.y) * rise > 0
             ]
             nearer = sum(abs(each) < abs(rise) for each in loops)
-            x = end.x + side * width / 2 * (1 - (nearer + 1.3) / (len(loops) + 0.8))
+            free = width / 2 - self._taken(end, rise > 0)
+            x = end.x + side * (width / 2 - free * (nearer + 1.3) / (len(loops) + 0.8))
             return [(x, y + math.copysign(height / 2, rise)), (x, y + rise), (edge, y + rise)]
         rises = sorted(each.y - end.y for each in lanes if not self._over(end, each))
         middle = rises.index(0) if 0 in rises else (len(rises) - 1) / 2

@@ -5,12 +5,12 @@ from __future__ import annotations
 import io
 import os
 import shutil
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
 from rich.cells import cell_len
 from rich.console import Console, RenderableType
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -53,7 +53,14 @@ def _parts(section: Section, width: int, encoding: str) -> Iterator[RenderableTy
                 yield Text()
             yield _table(group, width)
     for note in section.notes:
-        yield Padding(Text(respelled(cell_text(note), encoding)), (0, 0, 0, _GAP), expand=False)
+        lines = textwrap.wrap(
+            respelled(cell_text(note), encoding),
+            width,
+            initial_indent=" " * _GAP,
+            subsequent_indent=" " * 2 * _GAP,
+            break_on_hyphens=False,
+        )
+        yield Text("\n".join(lines))
 
 
 def _least(column: Column) -> int:
