@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from kermack.views.colours import colours
     from kermack.views.description import show
     from kermack.views.draw import picture
+    from kermack.views.report import report
     from kermack.web.serve import serve
 
 _HOMES = {
@@ -38,6 +39,7 @@ _HOMES = {
     "loads": "formats.loading",
     "models": "views.catalogue",
     "picture": "views.draw",
+    "report": "views.report",
     "serve": "web.serve",
     "show": "views.description",
     "simulate": "engines.simulate",
@@ -61,6 +63,7 @@ __all__ = [
     "models",
     "picture",
     "progress",
+    "report",
     "serve",
     "show",
     "simulate",
