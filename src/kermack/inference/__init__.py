@@ -1,0 +1,1 @@
+"""Fitting models to data: likelihoods, the optimiser, profiles, sampling and forecasts."""

@@ -1,0 +1,112 @@
+"""What a fit minimises: -2 log-likelihood, with any penalty, at many points at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kermack.engines.launch import Floats
+from kermack.inference.noise import Noise
+from kermack.inference.problem import Problem
+
+STEP = 3e-6  # of a coordinate, for differences
+_SIZE_STEP = 0.01
+_PIECE = 4_000_000
+
+
+class Local(NamedTuple):
+    """Near each point, a step d gives about ``value + 2 slope · d + d · curvature · d``."""
+
+    value: Floats
+    slope: Floats
+    curvature: Floats
+
+
+Penalty = Callable[[Floats, Any], Local]
+"""Takes points, and which lanes of the search they belong to."""
+
+
+class Objective:
+    """``observed`` is one row of values, or a row for each lane. A ``lens`` transforms them and the means alike."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        observed: Floats | None = None,
+        noise: Noise | None = None,
+        lens: Callable[[Floats], Floats] | None = None,
+        penalty: Penalty | None = None,
+    ) -> None:
+        self.problem, self.space, self.noise = problem, problem.space, noise or problem.noise
+        self.lens, self.penalty = lens, penalty
+        observed = problem.seen.values if observed is None else observed
+        self.observed = lens(observed) if lens else observed
+        self.steps = np.full(self.space.used, STEP)
+        for index, each in enumerate(self.space.unknowns):
+            if each.kind == "time" and problem.method == "discrete":  # less than a step changes nothing
+                self.steps[index] = problem.expected.runner.dt / each.scale
+        self._nudges = np.eye(self.space.used, len(self.space.names))
+
+    def means(self, points: Floats) -> Floats:
+        means = self.problem.expected(points)
+        return self.lens(means) if self.lens else means
+
+    def spread(self, points: Floats, means: Floats, observed: Floats | None = None) -> Floats:
+        sizes = self.space.values(points)[:, -1:] if self.noise.sized else points[:, -1:]
+        return self.noise.spread(self.observed if observed is None else observed, means, sizes)
+
+    def _score(self, observed: Floats, means: Floats, spread: Floats) -> Floats:
+        return np.asarray(np.fmin(-2 * self.noise.log_density(observed, means, spread).sum(axis=1), np.inf))
+
+    def value(self, points: Floats) -> Floats:
+        """Without the penalty. It is infinite where the model cannot be run."""
+        size, values = max(_PIECE // self.observed.shape[-1], 1), []
+        for first in range(0, len(points), size):
+            piece = points[first : first + size]
+            means = self.means(piece)
+            values.append(self._score(self.observed, means, self.spread(piece, means)))
+        return np.concatenate(values)
+
+    def local(self, points: Floats, lanes: Any = slice(None)) -> Local:
+        """The value, with its slope and Fisher's information from forward differences, in one batch of runs."""
+        observed = self.observed[lanes] if self.observed.ndim > 1 else self.observed
+        size = max(_PIECE // (observed.shape[-1] * (self.space.used + 1)), 1)
+        if len(points) <= size:
+            found = self._local(points, observed)
+        else:
+            cuts = [slice(first, first + size) for first in range(0, len(points), size)]
+            pieces = [self._local(points[c], observed[c] if observed.ndim > 1 else observed) for c in cuts]
+            found = Local(*map(np.concatenate, zip(*pieces, strict=True)))
+        if self.penalty is None:
+            return found
+        return Local(*map(np.add, found, self.penalty(points, lanes)))
+
+    def _local(self, points: Floats, observed: Floats) -> Local:
+        count, width = points.shape
+        used = self.space.used
+        steps = np.where(points[:, :used] + self.steps > self.space.high[:used], -self.steps, self.steps)
+        nudged = points[:, None].repeat(used + 1, axis=1)
+        nudged[:, 1:] += self._nudges * steps[:, :, None]
+        runs = self.means(nudged.reshape(-1, width)).reshape(count, used + 1, -1)
+        means = runs[:, 0]
+        spread = self.spread(points, means, observed)
+        weights = self.noise.variance(means, spread) ** -0.5
+        jacobian = (runs[:, 1:] - runs[:, :1]) / steps[:, :, None] * weights[:, None]
+        errors = (means - observed) * weights
+        value = self._score(observed, means, spread)
+        if not np.isfinite(jacobian).all():
+            jacobian, errors = (np.where(np.isfinite(each), each, 0.0) for each in (jacobian, errors))
+        slope, curvature = np.zeros((count, width)), np.zeros((count, width, width))
+        slope[:, :used] = np.vecdot(jacobian, errors[:, None])
+        curvature[:, :used, :used] = jacobian @ jacobian.mT
+        if self.noise.sized:  # the size is orthogonal to the means, and changing it takes no run
+            above, below = (
+                self._score(observed, means, spread * np.exp(s)) for s in (_SIZE_STEP, -_SIZE_STEP)
+            )
+            slope[:, -1] = np.nan_to_num((above - below) / (4 * _SIZE_STEP), posinf=0, neginf=0)
+            bend = np.nan_to_num((above + below - 2 * value) / (2 * _SIZE_STEP**2), posinf=0, neginf=0)
+            curvature[:, -1, -1] = np.maximum(bend, np.abs(slope[:, -1]) / 2)
+        return Local(value, slope, curvature)

@@ -1,0 +1,152 @@
+"""The model as inference sees it: points go in, and the expected value of each observation comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kermack.base.errors import InputError
+from kermack.base.progress import tell
+from kermack.engines.batch import Batch
+from kermack.engines.launch import Floats
+from kermack.engines.protocol import STOCHASTIC, Layout, Status
+from kermack.engines.runner import Runner
+from kermack.inference import threshold, unknowns
+from kermack.inference.noise import LEAST_MEAN
+from kermack.inference.observations import Observations, Series
+from kermack.model.model import Model
+
+_PIECE = 2_000_000  # numbers held at once
+_EFFORTS = (
+    1e-4,
+    3e-3,
+    0.1,
+)  # the least that lets the model's own values through is the limit for every point
+_STIFF_PIECE = 8
+
+
+class Problem:
+    """A model, what is unknown in it, and what was seen."""
+
+    def __init__(
+        self,
+        model: Model,
+        seen: Observations,
+        free: Sequence[str],
+        bounds: dict[str, unknowns.Range],
+        method: str,
+        dt: float | None,
+    ) -> None:
+        if method in STOCHASTIC:
+            raise InputError(
+                f"the {method} method is random, and a fit needs the same answer from each run",
+                "Use --method ode or discrete, with --noise poisson or negbin for counts.",
+            )
+        if dt is not None and method != "discrete":
+            raise InputError(f"the {method} method takes no --dt", "For fixed steps, add --method discrete.")
+        self.seen, self.noise, self.method, self.dt = seen, seen.noise, method, dt
+        self.lever = None
+        if "R0" in free and not threshold.is_parameter(model):
+            self.lever = threshold.Lever(model, free, seen.origin)
+        self.vary = [self.lever.name if self.lever and name == "R0" else name for name in free]
+        self.model = ready = model._with_inputs(self.vary)
+        described = [unknowns.describe(name, self._own(name), ready, seen, bounds.get(name)) for name in free]
+        if self.noise.sized:
+            name = unknowns.size_name(model)
+            described.append(unknowns.describe_size(name, bounds.get(name)))
+        self.space = unknowns.Space(described)
+        self.graph, self.nodes = ready._system.observe([series.expression for series in seen.series])
+        self.history = bool(ready._system.controls) or any(
+            self.graph.reads(node, ("count", "new")) for node in self.nodes
+        )
+        self.effort, self.stiff = _EFFORTS[method == "discrete"], False
+        self.expected = Expectation(self, seen.series)
+
+    def _own(self, name: str) -> float:
+        return self.lever.value if self.lever and name == "R0" else float(self.model._inputs[name])
+
+    def settings(self, points: Floats) -> Floats:
+        """The model's numbers at each point, in the order of ``vary``."""
+        values = self.space.values(points)[:, : self.space.used]
+        if self.lever is None:
+            return values
+        return self.lever.settings(self.model, self.vary, values, self.space.names.index("R0"))
+
+    def try_harder(self, point: Floats) -> None:
+        """Raise the limit of work, or allow the stiff solver, if the run at this point needs it."""
+        for effort in _EFFORTS:
+            trial = Expectation(self, self.seen.series, effort=max(effort, self.effort), stiff=True)
+            batch = trial.run(point[None])
+            if batch.summary[0, Layout.STATUS] != Status.TOO_LONG:
+                break
+        if batch.ok[0]:
+            self.effort, self.stiff, self.expected = trial.runner.effort, "stiff" in batch.notes, trial
+
+
+class Expectation:
+    """The model's values for the rows of each observed series, side by side. A failed run's are NaN."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        series: Sequence[Series],
+        *,
+        effort: float | None = None,
+        stiff: bool | None = None,
+        log: int = 0,
+    ) -> None:
+        self.problem, seen = problem, problem.seen
+        ends = [seen.model_time(each.time) for each in series]
+        begins = [np.maximum(seen.model_time(s.since), seen.origin) if s.incidence else None for s in series]
+        times = np.unique(np.concatenate([*ends, *(each for each in begins if each is not None)]))
+        self.places: list[tuple[Any, Any]] = [
+            (
+                slice(None) if len(end) == len(times) else times.searchsorted(end),
+                None if begin is None else times.searchsorted(begin),
+            )
+            for end, begin in zip(ends, begins, strict=True)
+        ]
+        self.runner = runner = Runner(
+            problem.model,
+            np.maximum(times, seen.origin),
+            vary=problem.vary,
+            start=seen.origin,
+            method=problem.method,
+            dt=problem.dt,
+            history=problem.history,
+            effort=effort or problem.effort,
+            log=log,
+        )
+        if not (problem.stiff if stiff is None else stiff):  # a wild point is not worth the slow solver
+            runner.settings = runner.settings._replace(stiff_steps=np.inf)
+        each = (len(times) + 1) * runner.kernel.layout.columns + runner.kernel.program.n_constants
+        self.piece = max(_PIECE // each, 8)
+
+    def run(self, points: Floats) -> Batch:
+        return self.runner.run(self.problem.settings(points))
+
+    def __call__(self, points: Floats) -> Floats:
+        piece = _STIFF_PIECE if self.problem.stiff else self.piece
+        if len(points) <= piece:
+            return self.observe(self.run(points))
+        pieces = []
+        for first in range(0, len(points), piece):
+            tell("Fitting")
+            pieces.append(self.observe(self.run(points[first : first + piece])))
+        return np.concatenate(pieces)
+
+    def observe(self, batch: Batch) -> Floats:
+        problem = self.problem
+        parts = [
+            batch.observe(problem.graph, [node], *place)[0]
+            for node, place in zip(problem.nodes, self.places, strict=True)
+        ]
+        means = np.concatenate(parts, axis=1)
+        if batch.explanations:
+            means[~batch.ok] = np.nan
+        if problem.noise.counts:  # below zero by more than the solver's error, a mean is no count's
+            means[means < -1e-5 * np.abs(means).max(axis=1, keepdims=True)] = np.nan
+            np.maximum(means, LEAST_MEAN, out=means)
+        return means
