@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from kermack.formats.convert import convert
     from kermack.formats.loading import load, loads
     from kermack.formats.scenarios import Scenarios
+    from kermack.inference.fit import fit
     from kermack.model.model import Model
     from kermack.tables.read import data
     from kermack.views.catalogue import models
@@ -35,6 +36,7 @@ _HOMES = {
     "compare": "analysis.compare",
     "convert": "formats.convert",
     "data": "tables.read",
+    "fit": "inference.fit",
     "load": "formats.loading",
     "loads": "formats.loading",
     "models": "views.catalogue",
@@ -58,6 +60,7 @@ __all__ = [
     "compare",
     "convert",
     "data",
+    "fit",
     "load",
     "loads",
     "models",
