@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from kermack.formats.loading import load, loads
     from kermack.formats.scenarios import Scenarios
     from kermack.inference.fit import fit
+    from kermack.inference.ranking import compare_fits
     from kermack.model.model import Model
     from kermack.tables.read import data
     from kermack.views.catalogue import models
@@ -34,6 +35,7 @@ _HOMES = {
     "Scenarios": "formats.scenarios",
     "colours": "views.colours",
     "compare": "analysis.compare",
+    "compare_fits": "inference.ranking",
     "convert": "formats.convert",
     "data": "tables.read",
     "fit": "inference.fit",
@@ -58,6 +60,7 @@ __all__ = [
     "__version__",
     "colours",
     "compare",
+    "compare_fits",
     "convert",
     "data",
     "fit",
