@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from kermack.analysis.curves import peak_of, prevalence
+from kermack.analysis.curves import outline, peak_of, prevalence
 from kermack.base.errors import InputError, KermackError, suggest
 from kermack.base.progress import part
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
 from kermack.engines import options
-from kermack.engines.ensemble import Ensemble
+from kermack.engines.ensemble import KEPT_VALUES, Ensemble, fits_in_memory
 from kermack.engines.launch import Floats
 from kermack.engines.plan import MAX_RUNS, Plan, make_plan
-from kermack.engines.simulate import many_runs, one_run
-from kermack.engines.simulation import Simulation, clipped
+from kermack.engines.simulate import many_runs
+from kermack.engines.simulation import Simulation, clipped, one_run
+from kermack.engines.tally import tally_of
 from kermack.formats.changes import Changes, listed
 from kermack.formats.loading import ModelLike
 from kermack.formats.scenarios import BASELINE, MAX_SCENARIOS, Scenarios, is_scenario_file
@@ -208,7 +209,10 @@ class Comparison(Result):
             return []
         columns = []
         for result in results:
-            flows, totals = self._cases or result.model._system.declared.infections, result.totals
+            flows, totals = (
+                self._cases or result.model._system.declared.infections,
+                dict[str, Any](result.totals),
+            )
             if not flows:
                 return []
             columns.append(
@@ -228,17 +232,8 @@ def _people(model: Model) -> float:
 
 
 def _outcome(result: Simulation | Ensemble, of: str, cases: list[str]) -> _Outcome:
-    model, totals = result.model, result.totals
-    peak: Any
-    if isinstance(result, Simulation):
-        peak = peak_of(result, of)
-    elif of in result.peaks:
-        peak = result.peaks[of]
-    else:
-        peak, plan = np.empty((2, result.runs)), result._plan
-        for runs, batch in plan.batches(plan.runner(history=True)):
-            series = batch.series_of(of)
-            peak[:, runs] = result.time[series.argmax(axis=1)], series.max(axis=1)
+    model, totals = result.model, dict[str, Any](result.totals)
+    peak = peak_of(result, of) if isinstance(result, Simulation) else outline(result, of)
     flows = cases or model._system.declared.infections
     first = 0.0 if cases else sum(float(np.sum(model.compartments[name])) for name in model.infected)
     total = (
@@ -301,7 +296,7 @@ def _models(model: Any, files: list[Scenarios], changes: Changes) -> dict[str, M
     return models
 
 
-def _run(plan: Plan, of: str, cases: list[str], scheduler: Any) -> Simulation | Ensemble:
+def _run(plan: Plan, of: str, cases: list[str], scheduler: Any, among: int) -> Simulation | Ensemble:
     system = plan.model._system
     system.observe([of], "--of")
     for flow in cases:
@@ -309,6 +304,8 @@ def _run(plan: Plan, of: str, cases: list[str], scheduler: Any) -> Simulation | 
             raise InputError(
                 f'--cases names "{flow}", which is not a flow', suggest(flow, system.counted, "flows")
             )
+    if plan.runs > 1 and fits_in_memory(plan) and not fits_in_memory(plan, KEPT_VALUES // among):
+        return Ensemble(plan, tally_of(plan, "nothing", True, scheduler))  # series are found when asked for
     return many_runs(plan, scheduler) if plan.runs > 1 else one_run(plan)
 
 
@@ -383,7 +380,7 @@ def compare(
     for index, (name, each) in enumerate(models.items()):
         try:
             with part("Comparing", index / len(models), 1 / len(models)):
-                results[name] = _run(plan._replace(model=each), followed[0], flows, scheduler)
+                results[name] = _run(plan._replace(model=each), followed[0], flows, scheduler, len(models))
         except KermackError as error:
             if name != BASELINE:
                 error.message = f'in scenario "{name}", {error.message}'

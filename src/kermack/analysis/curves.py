@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from kermack.engines.ensemble import Ensemble
+from kermack.engines.ensemble import Ensemble, ManyRuns
 from kermack.engines.launch import Floats
-from kermack.engines.simulate import many_runs, one_run
-from kermack.engines.simulation import Simulation
+from kermack.engines.simulate import many_runs
+from kermack.engines.simulation import Simulation, one_run
 from kermack.model.model import Model
 
 _POINTS = 1000
@@ -31,7 +32,14 @@ def finer(run: Simulation) -> Simulation:
         return run
     jumps = np.array([t for each in run.interventions[:_POINTS] for t in each[1:] if t is not None])
     peaks = [peak.time for name, peak in run.peaks.items() if name in system.blocks]
-    marks = [np.linspace(0, end, _POINTS + 1), run.time, peaks, jumps, jumps - 1e-9 * end, jumps + 1e-9 * end]
+    marks: list[ArrayLike] = [
+        np.linspace(0, end, _POINTS + 1),
+        run.time,
+        peaks,
+        jumps,
+        jumps - 1e-9 * end,
+        jumps + 1e-9 * end,
+    ]
     times = np.unique(np.concatenate(marks).clip(0, end))
     fine = one_run(run._plan._replace(times=times))
     if run.method == "exact":  # stopping more often must not have drawn another outbreak
@@ -61,7 +69,7 @@ def finer_ensemble(ensemble: Ensemble) -> Ensemble:
     return fine if same else ensemble
 
 
-def _rough(times: Floats, curves: Floats) -> np.ndarray:
+def _rough(times: Floats, curves: Floats) -> NDArray[np.intp]:
     """The intervals beside a point at which some curve bends sharply."""
     gaps = np.diff(times)
     share = gaps[:-1] / (gaps[:-1] + gaps[1:])
@@ -69,7 +77,7 @@ def _rough(times: Floats, curves: Floats) -> np.ndarray:
     span = np.ptp(curves, axis=1, keepdims=True) + 1e-9 * np.abs(curves).max(axis=1, keepdims=True)
     bent = np.flatnonzero((np.abs(curves[:, 1:-1] - chord) > _SMOOTH * span).any(axis=0))
     beside = np.union1d(bent, bent + 1)
-    return beside[gaps[beside] > 1e-8 * times[-1]]
+    return np.extract(gaps[beside] > 1e-8 * times[-1], beside)
 
 
 def peak_of(run: Simulation, text: str) -> tuple[float, float]:
@@ -88,6 +96,19 @@ def peak_of(run: Simulation, text: str) -> tuple[float, float]:
         values = fine[text]
         top = int(np.nanargmax(values))
     return float(fine.time[top]), float(values[top])
+
+
+def outline(runs: ManyRuns, text: str) -> Floats:
+    """Rows of the peak time, the peak and the last value of each run. An expression's are read off the output times."""
+    if text in runs.peaks:
+        return np.array([*runs.peaks[text], runs.final[text]])
+    found, plan = np.empty((3, runs.runs)), runs._plan
+    for piece, batch in plan.batches(plan.runner(history=True)):
+        series = batch.series_of(text)
+        top = np.where(np.isnan(series), -np.inf, series).argmax(axis=1)
+        values = runs.time[top], series[np.arange(len(top)), top], series[:, -1]
+        found[:, piece] = np.where(batch.ok, values, np.nan)
+    return found
 
 
 def prevalence(model: Model) -> str:

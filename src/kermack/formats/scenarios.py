@@ -37,6 +37,10 @@ class Scenarios:
     the short form ``"R=300; at 30: beta=beta/2"``, or a Model. ``view`` is for a program's own state.
     """
 
+    _document: dict[str, Any]
+    _root: Place
+    _models: dict[str, Model]  # of the baseline, and of the scenarios that have their own
+
     def __init__(
         self,
         *,
@@ -78,7 +82,7 @@ class Scenarios:
     @property
     def options(self) -> dict[str, Any]:
         """The options of the runs, named as in ``compare``."""
-        return copy.deepcopy(self._document.get("options", {}))  # type: ignore[no-any-return]
+        return copy.deepcopy(dict(self._document.get("options", {})))
 
     def models(self, model: ModelLike | None = None, **changes: Unpack[Changes]) -> dict[str, Model]:
         """The model of "baseline", then that of each scenario.
@@ -101,7 +105,7 @@ class Scenarios:
     def to_toml(self) -> str:
         """The text of the file. A model that came from another file is written into it."""
         document = self._document
-        head = {key: document[key] for key in ("format", "doc", "model") if key in document}
+        head: dict[str, Any] = {key: document[key] for key in ("format", "doc", "model") if key in document}
         blocks = _blocks((), head)
         for key in ("options", BASELINE):
             blocks += _blocks((key,), document[key]) if document.get(key) else []

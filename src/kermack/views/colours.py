@@ -62,10 +62,14 @@ def colours(model: ModelLike) -> dict[str, str]:
     if "colours" not in system.memo:
         names, chosen = list(system.blocks), dict[str, str]()
         # Plain names choose first, then those such as I_h, which take the colour of I if it is free.
-        for spelling in (lambda name: name * (name in _USUAL), lambda name: name, lambda name: name[0]):
-            for name in names:
-                if name not in chosen and (usual := _usual(spelling(name))) and usual not in chosen.values():
-                    chosen[name] = usual
+        plain = [(name, name) for name in names if name in _USUAL]
+        for name, spelling in [
+            *plain,
+            *((name, name) for name in names),
+            *((name, name[0]) for name in names),
+        ]:
+            if name not in chosen and (usual := _usual(spelling)) and usual not in chosen.values():
+                chosen[name] = usual
         taken = set(chosen.values())
         free = (shade for shade in map(nth, range(len(names) + len(PALETTE))) if shade not in taken)
         system.memo["colours"] = {name: chosen.get(name) or next(free) for name in names}

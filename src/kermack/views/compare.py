@@ -36,7 +36,7 @@ def draw_comparison(
         comparison[name].model._system.observe([each.text for each in series], f'--of, in "{name}",')
     bars = ax is None if outcomes is None else shared.switch(outcomes, "outcomes")
     bars = bars and not np.isnan(list(comparison.total_infected.values())).all()
-    axes, below = _layout(ax, len(series), len(names) * bars)
+    axes, below = shared.panels_above(ax, len(series), int(bars), 0.6 + 0.26 * len(names))
     shades = [style.INK, *(_SHADES[i % len(_SHADES)] for i in range(len(names) - 1))]
     firings = []
     for index, (name, shade) in enumerate(zip(names, shades, strict=True)):
@@ -69,7 +69,7 @@ def draw_comparison(
         style.mark_interventions(panel, sorted(common, key=lambda each: each.time), named=panel is axes[0])
     _timelines(axes[0], [[each for each in fired if each not in common] for fired in firings], shades)
     style.legend(axes[0])
-    axes[0].set_title(shared.heading(base, f"median and middle 50% of {comparison.runs:,} runs" * many))
+    shared.entitle(axes[0], shared.heading(base, f"median and middle 50% of {comparison.runs:,} runs" * many))
     for panel in below:
         _totals(panel, comparison, shades)
     return shared.returned([*axes, *below])
@@ -84,23 +84,14 @@ def _timelines(ax: Axes, firings: list[list[Firing]], shades: list[str]) -> None
     low, high = axis.transform(np.array(ax.get_ylim()))
     ax.set_ylim(top=axis.inverted().transform(np.array([low + (high - low) / (1 - gap * len(rows))]))[0])
     for row, (fired, shade) in enumerate(rows):
-        height, look = 1 - gap * (row + 0.6), {"color": shade, "transform": ax.get_xaxis_transform()}
+        height = 1 - gap * (row + 0.6)
+        look: dict[str, Any] = {"color": shade, "transform": ax.get_xaxis_transform()}
         spans = np.array([(each.time, each.until) for each in fired if each.until is not None]).reshape(-1, 2)
         ax.hlines(np.full(len(spans), height), *spans.T, linewidth=3.5, alpha=0.45, **look)
         ax.plot(
             [each.time for each in fired], [height] * len(fired), "v", markersize=5.5, clip_on=False, **look
         )
     ax.plot([], [], "v", color=style.MUTED, markersize=5.5, label="intervention")
-
-
-def _layout(ax: Any, rows: int, bars: int) -> tuple[list[Axes], list[Axes]]:
-    if not bars or ax is not None or rows > shared.MAX_PANELS:
-        axes = shared.panels(ax, rows + bool(bars), sharex=not bars)
-        return axes[:rows], axes[rows:]
-    heights = [1.2 + 2.1 * rows, 0.6 + 0.26 * bars]
-    top, bottom = style.canvas((7.4, sum(heights))).subfigures(2, height_ratios=heights)
-    above = top.subplots(rows, sharex=True, squeeze=False).ravel()
-    return list(map(style.dress, above)), [style.dress(bottom.subplots())]
 
 
 def _totals(ax: Axes, comparison: Comparison, shades: list[str]) -> None:

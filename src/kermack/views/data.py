@@ -55,7 +55,7 @@ def draw_data(data: Data, ax: Any = None, *, of: Any = None, log: bool = False) 
         if (negative := values < 0).any() and not log and negative.mean() < 0.1:
             panel.plot(data.time[negative], values[negative], "x", color=style.nth(1), label="negative")
         if len(axes) > 1:
-            panel.set_title(style.text(name), fontsize=9.5, pad=3)
+            panel.set_title(style.text(name), loc="left", fontsize=9.5, pad=3)
         else:
             panel.set_ylabel("Value" if together else style.text(name))
     for panel in axes:
@@ -75,5 +75,5 @@ def draw_data(data: Data, ax: Any = None, *, of: Any = None, log: bool = False) 
     if len(axes) == 1:
         axes[0].set_title(title)
     elif ax is None:
-        axes[0].figure.suptitle(title, x=0.01, ha="left")
+        axes[0].figure.suptitle(title)
     return shared.returned(axes)

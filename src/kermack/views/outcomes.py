@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kermack.analysis.curves import prevalence
+from kermack.analysis.curves import outline, prevalence
+from kermack.analysis.reproduction import basic_reproduction
 from kermack.base.errors import InputError, KermackError, suggest
 from kermack.base.summary import number
 from kermack.engines.launch import Floats
@@ -68,8 +69,6 @@ class Cells:
 
     def reproduction(self, cells: Any = slice(None), *, needed: bool = False) -> Floats:
         """R0 in these cells. It is NaN where the model has none, or an error if it is ``needed``."""
-        from kermack.analysis.reproduction import basic_reproduction
-
         plan = self.sweep._plan
         assert plan.values is not None
         rows = plan.values[self.first[cells]]
@@ -105,10 +104,7 @@ def _measured(cells: Cells, of: Any, outcome: Any) -> tuple[str, Floats]:
     if len(asked) > 1:
         raise InputError("an outcome is of one series", "Name one in --of.")
     text = asked[0] if asked else prevalence(model)
-    if text in sweep.peaks:
-        (time, peak), final = sweep.peaks[text], sweep.final[text]
-    else:
-        time, peak, final = _read_off(sweep, text)
+    time, peak, final = outline(sweep, text)
     unit = f" ({found.lower()})" if (found := shared.unit_of(sweep, text)) else ""
     name = style.text(text)
     return {
@@ -116,16 +112,6 @@ def _measured(cells: Cells, of: Any, outcome: Any) -> tuple[str, Floats]:
         "peak_time": (f"Time of the peak of {name} ({model.time_unit}s)", time),
         "final": (f"{name} at the end{unit}", final),
     }[outcome]
-
-
-def _read_off(sweep: Sweep, text: str) -> Floats:
-    """An expression's peak time, peak and last value in each run, among the output times."""
-    found, plan = np.empty((3, sweep.runs)), sweep._plan
-    for runs, batch in plan.batches(plan.runner(history=True)):
-        series = batch.series_of(text)
-        found[:, runs] = sweep.time[series.argmax(axis=1)], series.max(axis=1), series[:, -1]
-    found[:, sweep.failed] = np.nan
-    return found
 
 
 def _geometric(levels: Floats) -> bool:
@@ -223,7 +209,7 @@ def _spaced(count: int, most: int = _CONTOUR_SIDE**2) -> NDArray[np.int64]:
 
 def _edges(levels: Floats) -> Floats:
     if _geometric(levels):
-        return np.exp(_edges_between(np.log(levels)))
+        return np.asarray(np.exp(_edges_between(np.log(levels))))
     return _edges_between(levels)
 
 
@@ -276,7 +262,7 @@ def draw_heat(cells: Cells, ax: Any, of: Any, outcome: Any, log: bool) -> Any:
         )
         style.thousands(getattr(panel, f"{axis}axis"))
     panel.grid(False)
-    panel.set_title(_title(cells), pad=20 if key and len(_title(cells)) > 25 else None)
+    panel.set_title(_title(cells), pad=20 if key and len(_title(cells)) > 6 else None)
     bar = panel.figure.colorbar(image, ax=panel, label=label, aspect=28, pad=0.03)
     bar.outline.set_visible(False)
     style.thousands(style.dress(bar.ax).yaxis)

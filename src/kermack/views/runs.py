@@ -12,8 +12,7 @@ from kermack.base.summary import number
 from kermack.engines import options
 from kermack.engines.ensemble import LEVELS, Ensemble
 from kermack.engines.launch import Floats
-from kermack.engines.simulate import one_run
-from kermack.engines.simulation import Firing, Runs, Simulation
+from kermack.engines.simulation import Firing, Runs, Simulation, one_run
 from kermack.views import series as shared
 from kermack.views import style
 from kermack.views.series import Series
@@ -60,7 +59,9 @@ def draw_run(
         )
         if label != group[0].label and (by is None or panel is axes[0]):
             _legend(panel, by, upward=stack)
-    axes[0].set_title(shared.heading(run))
+        panel.get_ylim()  # settles the limits, which then widen only for what the user adds
+        panel.set_autoscaley_on(True)
+    shared.entitle(axes[0], shared.heading(run))
     return shared.returned(axes)
 
 
@@ -85,7 +86,9 @@ def _groups(result: Runs, of: Any, by: Any, ax: Any, usual: Any = ()) -> list[tu
 
 
 def _legend(ax: Axes, by: str | None, more: Any = (), upward: bool = False) -> None:
-    handles = ax.get_legend_handles_labels()[0]
+    handles = list(
+        {label: each for each, label in zip(*ax.get_legend_handles_labels(), strict=True)}.values()
+    )
     if len(handles) > _LONGEST_LEGEND:
         handles = [handles[round(i)] for i in np.linspace(0, len(handles) - 1, 12)]
     style.legend(ax, [*(handles[::-1] if upward else handles), *more], by and style.text(by))
@@ -135,7 +138,7 @@ def draw_ensemble(
     )
     wanted = ax is None if outcomes is None else shared.switch(outcomes, "outcomes")
     spreads = _spreads(ensemble, shared.named(of)) if wanted else []
-    axes, below = _layout(ax, len(groups), len(spreads))
+    axes, below = shared.panels_above(ax, len(groups), len(spreads), 2.1)
     dense = finer_ensemble(ensemble)
     for panel, (label, group) in zip(axes, groups, strict=True):
         for each in group:
@@ -154,12 +157,12 @@ def draw_ensemble(
         key += [Patch(facecolor=shade, alpha=0.15, label="95% of runs")] * (by is None)
         more = [*key, *[Line2D([], [], color=shade, linewidth=0.5, label="single runs")] * bool(count)]
         _legend(panel, by, more if panel is axes[0] else ())
-    axes[0].set_title(shared.heading(ensemble, f"median of {ensemble.runs:,} runs"))
+    shared.entitle(axes[0], shared.heading(ensemble, f"median of {ensemble.runs:,} runs"))
     for panel, (label, values, shade) in zip(below, spreads, strict=True):
         _histogram(panel, values, shade)
         panel.set(xlabel=label, ylabel="Share of runs" if panel is below[0] else "")
     if below and (share := ensemble.extinction):
-        below[-1].set_title(f"{100 * share:.3g}% died out early", loc="right", fontsize=9, color=style.MUTED)
+        below[-1].set_title(f"{100 * share:.3g}% died out early", fontsize=9, color=style.MUTED)
     return shared.returned([*axes, *below])
 
 
@@ -205,18 +208,6 @@ def _spreads(ensemble: Ensemble, of: list[str]) -> list[tuple[str, Floats, str]]
     ]
     size = ensemble.final_size
     return found if size is None else [*found, ("Final size (infections)", size, style.MUTED)]
-
-
-def _layout(ax: Any, rows: int, histograms: int) -> tuple[list[Axes], list[Axes]]:
-    if not histograms:
-        return shared.panels(ax, rows), []
-    if ax is not None or rows > shared.MAX_PANELS:
-        axes = shared.panels(ax, rows + histograms, sharex=False)
-        return axes[:rows], axes[rows:]
-    height = 1.0 + 2.2 * rows
-    top, bottom = style.canvas((7.4, height + 2.1)).subfigures(2, height_ratios=[height, 2.1])
-    above = top.subplots(rows, sharex=True, squeeze=False).ravel()
-    return list(map(style.dress, above)), list(map(style.dress, bottom.subplots(1, histograms)))
 
 
 def _histogram(ax: Axes, values: Floats, shade: str) -> None:

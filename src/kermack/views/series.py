@@ -148,6 +148,17 @@ def panels(ax: Any, count: int, sharex: bool = True) -> list[Axes]:
     return list(np.ravel(style.figure(ax, count, 1, size, sharex=sharex)))
 
 
+def panels_above(ax: Any, count: int, beneath: int, height: float) -> tuple[list[Axes], list[Axes]]:
+    """A column of axes that share their time, and a row of others ``beneath``, ``height`` inches high."""
+    if not beneath or ax is not None or count > MAX_PANELS:
+        axes = panels(ax, count + beneath, sharex=not beneath)
+        return axes[:count], axes[count:]
+    heights = [1.1 + 2.2 * count, height]
+    parts: Any = style.canvas((7.4, sum(heights))).subfigures(2, height_ratios=heights)
+    above, below = np.ravel(parts[0].subplots(count, sharex=True)), np.ravel(parts[1].subplots(1, beneath))
+    return list(map(style.dress, above)), list(map(style.dress, below))
+
+
 def returned(axes: Sequence[Axes]) -> Any:
     return axes[0] if len(axes) == 1 else np.array(axes, object)
 
@@ -187,12 +198,18 @@ def scale(ax: Axes, log: bool) -> None:
 
 def finish(ax: Axes, result: Runs, label: str, log: bool, last: bool = True) -> None:
     """Scale and label the axes of a time series."""
-    ax.set_xlim(0, result.time[-1])
+    ax.set_xlim(0, max(result.time[-1], ax.dataLim.x1))
     ax.locator_params("x", steps=[1, 2, 5, 10])
     style.thousands(ax.xaxis)
     scale(ax, log)
     ax.set_ylabel(label)
     ax.set_xlabel(style.time_label(result.model) if last else "")
+
+
+def entitle(ax: Axes, title: str) -> None:
+    """Give axes a title, unless the user has."""
+    if not ax.get_title():
+        ax.set_title(title)
 
 
 def heading(result: Runs, what: str = "") -> str:

@@ -46,7 +46,7 @@ _LOOK: dict[str, Any] = {
     "axes.labelcolor": INK,
     "axes.labelsize": 10,
     "axes.titlesize": 11,
-    "axes.titlelocation": "left",
+    "axes.titlelocation": "center",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from kermack.analysis.curves import per_interval, prevalence
 from kermack.base.errors import InputError, suggest
+from kermack.base.progress import tell
 from kermack.base.summary import number
 from kermack.engines.launch import Floats
+from kermack.engines.simulation import Firing, Simulation
 from kermack.engines.sweep import Sweep
 from kermack.views import series as shared
 from kermack.views import style
@@ -26,6 +28,7 @@ _FEW = 12  # sets of values that are drawn one by one, unless they make a table
 _SIDE = 5  # the most rows or columns of such a table
 _POINTS = 600
 _REPEATS = 20
+_FIRINGS = 256
 
 
 def draw_sweep(
@@ -59,26 +62,37 @@ def draw_sweep(
     return _overlay(cells, ax, of, log) if kind == "overlay" else _grid(cells, ax, of, log, kind == "phase")
 
 
-def _curves(cells: Cells, series: list[Series]) -> list[dict[str, tuple[Floats, Floats, dict[str, Any]]]]:
-    """For each cell and series: the times, a row for each of its first runs, and how to join the points."""
+class _Drawn(NamedTuple):
+    """A cell's series, each with its times, a row for each of the first runs and how to join the points."""
+
+    traces: dict[str, tuple[Floats, Floats, dict[str, Any]]]
+    firings: list[Firing]
+
+
+def _curves(cells: Cells, series: list[Series]) -> list[_Drawn]:
     sweep, plan = cells.sweep, cells.sweep._plan
-    times = plan.times
-    if plan.method == "ode":
-        times = np.union1d(times, np.linspace(0, times[-1], _POINTS + 1))
-    runner, found = plan._replace(times=times).runner(history=True), []
-    output = np.searchsorted(times, plan.times)
+    fine = plan.times
+    if plan.method in ("ode", "exact"):
+        fine = np.union1d(fine, np.linspace(0, fine[-1], _POINTS + 1))
+    counted = {each.text: per_interval(plan.model, each.text) for each in series}
+    runners = {
+        coarse: plan._replace(times=plan.times if coarse else fine).runner(history=True, log=_FIRINGS)
+        for coarse in set(counted.values())
+    }
+    found = []
     for runs in cells.members(_REPEATS):
-        batches = [plan.piece(run, run + 1).run(runner) for run in runs.tolist()]
+        tell("Drawing", len(found) / len(cells))
+        pieces = [plan.piece(run, run + 1) for run in runs.tolist()]
+        batches = {coarse: [piece.run(runner) for piece in pieces] for coarse, runner in runners.items()}
+        faint = {"linewidth": 0.6, "alpha": 0.5, "marker": ""} if len(runs) > 1 else {}
         traces = {}
-        for each in series:
-            graph, nodes = plan.model._system.observe([each.text])
-            counted = per_interval(plan.model, each.text)
-            at = (output, np.concatenate([[0], output[:-1]])) if counted else ()
-            values = np.concatenate([batch.observe(graph, nodes, *at)[0] for batch in batches])
-            own, values, manner = shared.trace(sweep, each.text, values)
-            faint = {"linewidth": 0.6, "alpha": 0.5, "marker": ""} if len(runs) > 1 else {}
-            traces[each.text] = own if counted else times, values, {"linewidth": 1.5, **manner, **faint}
-        found.append(traces)
+        for text, coarse in counted.items():
+            values = np.concatenate([batch.series_of(text) for batch in batches[coarse]])
+            times, values, manner = shared.trace(sweep, text, values)
+            traces[text] = times if coarse else fine, values, {"linewidth": 1.5, **manner, **faint}
+        first = next(iter(batches.values()))[0]
+        marked = len(runs) == 1 and first.ok.all()
+        found.append(_Drawn(traces, Simulation(pieces[0], first).interventions if marked else []))
     return found
 
 
@@ -95,17 +109,18 @@ def _overlay(cells: Cells, ax: Any, of: Any, log: bool) -> Any:
     series = shared.chosen(sweep.model, of, [prevalence(sweep.model)])
     curves, axes = _curves(cells, series), shared.panels(ax, len(series))
     ramp = colormaps["viridis"](np.linspace(0, 0.88, len(cells)))
+    thresholds = _thresholds(cells)
     labels = [
         cells.label(cell) + (" (failed)" if cells.failed[cell] else f" ({r0})" if r0 else "")
-        for cell, r0 in enumerate(_thresholds(cells))
+        for cell, r0 in enumerate(thresholds if len(set(thresholds)) > 1 else [""] * len(cells))
     ]
     for panel, each in zip(axes, series, strict=True):
-        for traces, shade in zip(curves, ramp, strict=True):
+        for (traces, _), shade in zip(curves, ramp, strict=True):
             times, values, manner = traces[each.text]
             panel.plot(times, values.T, color=shade, **manner)
         shared.finish(panel, sweep, shared.axis_label(sweep, each), log, panel is axes[-1])
     style.legend(axes[0], _key([Series("", label, shade) for label, shade in zip(labels, ramp, strict=True)]))
-    axes[0].set_title(shared.heading(sweep))
+    shared.entitle(axes[0], shared.heading(sweep))
     return shared.returned(axes)
 
 
@@ -121,12 +136,12 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
     curves, thresholds, table = _curves(cells, series), _thresholds(cells), cells.table
     if table is None:
         columns = len(cells) if len(cells) <= 3 else math.ceil(math.sqrt(len(cells)))
-        places = np.arange(columns * math.ceil(len(cells) / columns)).reshape(-1, columns)
+        places: Any = np.arange(columns * math.ceil(len(cells) / columns)).reshape(-1, columns)
     else:
         places = table
     rows, columns = places.shape
     size = (min(1.6 + max(2.1 * columns, 4.2), 15), min(0.9 + max(1.7 * rows, 2.2), 15))
-    sizes = np.array([np.nanmax(np.abs(traces[series[-1].text][1]), initial=0) for traces in curves])
+    sizes = np.array([np.nanmax(np.abs(traces[series[-1].text][1]), initial=0) for traces, _ in curves])
     populations = cells.varies("N")  # then one scale would flatten the smaller ones
     alike = not (populations and sizes.max() > 5 * sizes.min())
     axes = style.figure(ax, rows, columns, size, sharex=alike or not phase, sharey=alike, squeeze=False)
@@ -136,7 +151,7 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
             panel.set_visible(False)
             axes[row - 1, column].tick_params(labelbottom=True)
             continue
-        (_orbit if phase else _lines)(panel, series, curves[cell])
+        (_orbit if phase else _lines)(panel, series, curves[cell].traces)
         if cells.failed[cell]:
             several = cells.counts[cell] > 1
             words = f"{cells.failed[cell]} of {cells.counts[cell]} failed" if several else "failed"
@@ -144,7 +159,7 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
             panel.text(
                 0.5, 0.5, words, transform=panel.transAxes, ha="center", va="center", color=style.MUTED
             )
-        title = [thresholds[cell]] if table is not None else [cells.label(cell), thresholds[cell]]
+        title = [thresholds[cell]] if table is not None else [cells.label(int(cell)), thresholds[cell]]
         wide = sum(map(len, title)) > 30
         panel.set_title(("\n" if wide else ",  ").join(filter(None, title)), fontsize=9, pad=3)
         panel.locator_params(nbins=4)
@@ -153,15 +168,18 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
     _scales(
         [panel for panel in axes.flat if panel.get_visible()], alike, log, None if phase else sweep.time[-1]
     )
+    for panel, drawn in zip(axes.flat, () if phase else curves, strict=False):
+        style.mark_interventions(panel, drawn.firings, named=False)
     groups = shared.grouped(sweep, series)
     across = shared.axis_label(sweep, series[0]) if phase else style.time_label(model)
     up = shared.axis_label(sweep, series[1]) if phase else groups[0][0] if len(groups) == 1 else "Value"
     up = up.replace("\n", " ")
     if ax is None:
         whole = axes[0, 0].figure
+        whole.get_layout_engine().set(wspace=0.06, hspace=0.05)
         whole.supxlabel(across.replace("\n", " "))
         whole.supylabel(up)
-        whole.suptitle(shared.heading(sweep), x=0.01, ha="left")
+        whole.suptitle(shared.heading(sweep))
         if not phase:
             whole.legend(handles=_key(series), loc="outside right center")
     else:
