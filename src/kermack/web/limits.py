@@ -9,6 +9,7 @@ STATES = 10_000
 PINS = 5
 INTERVENTIONS = 50
 RUNS = 10_000
+CSV_ROWS = 500_000
 SECONDS = 20.0
 FIT_SECONDS = 300.0
 THREADS = 8  # requests at work in the server

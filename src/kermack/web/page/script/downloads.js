@@ -1,0 +1,57 @@
+// Taking the work away: the table, the picture, the files and the command.
+
+import { $, $$, showProblem } from "./dom.js";
+import { dataTable, fitChart, fitRequest, lastFit } from "./fitting.js";
+import { asPng, asSvg } from "./picture.js";
+import { chart, preview, request } from "./results.js";
+import { ask } from "./server.js";
+import { pick, state } from "./state.js";
+
+const shownChart = () => ({ fit: fitChart, model: preview })[state.view] ?? chart;
+
+function exported(file) {
+  const ofFit = file === "command" && state.view === "fit";
+  return ask("export", { ...request(), ...pick("log", "hidden"), ...(ofFit && fitRequest()), file });
+}
+
+async function make(file) {
+  if (file === "png" || file === "svg") {
+    return { name: `${state.view}.${file}`, content: await (file === "png" ? asPng : asSvg)(shownChart()) };
+  }
+  if (file === "csv" && state.view === "fit") {
+    const reply = lastFit()?.reply ?? (await dataTable());
+    return { name: lastFit() ? "fit.csv" : "data.csv", content: reply.csv, error: reply.error };
+  }
+  return exported(file);
+}
+
+async function download(button) {
+  button.ariaBusy = true;
+  const { name, content, error } = await make(button.dataset.file);
+  button.ariaBusy = false;
+  showProblem($("#download-problem"), error);
+  if (error) return;
+  const href = URL.createObjectURL(content instanceof Blob ? content : new Blob([content], { type: "application/octet-stream" }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+$("#download").addEventListener("click", async () => {
+  for (const button of $$("#files :is([data-file=png], [data-file=svg], [data-file=csv])")) button.disabled = !shownChart().panels.length;
+  $("#command").textContent = $("#command-note").textContent = "";
+  $("#copy").textContent = "Copy the command";
+  showProblem($("#download-problem"), null);
+  $("#downloads").showModal();
+  const { command, note, error } = await exported("command");
+  showProblem($("#download-problem"), error);
+  $("#command").textContent = command ?? "";
+  $("#command-note").textContent = note ?? "";
+});
+
+$("#copy").addEventListener("click", async () => {
+  getSelection().selectAllChildren($("#command"));
+  const copied = navigator.clipboard.writeText($("#command").textContent);
+  $("#copy").textContent = await copied.then(() => "Copied", () => "Press Ctrl-C to copy");
+});
+
+for (const button of $$("#files button")) button.addEventListener("click", () => download(button));

@@ -1,0 +1,69 @@
+// Pinned scenarios, and the table that sets them against the current one.
+
+import { $, $$, html, table } from "./dom.js";
+import { INK, swatch } from "./drawing.js";
+import { timing } from "./interventions.js";
+import { format, percent } from "./numbers.js";
+import { change, pick, state, watch } from "./state.js";
+
+const MOST = 5;
+const COLUMNS = [["R0", "R₀", format], ["peak", "Peak", format], ["peak_time", "Peak time", format], ["infected", "Infected", format], ["herd_immunity", "Threshold", percent], ["averted", "Averted", format]];
+const SCENARIO = ["model", "text", "set", "interventions"];
+
+/** How a scenario differs from the first pinned one, or for that one, from its model. */
+function differences(scenario, first) {
+  const against = scenario === first ? {} : first.set;
+  const otherModel = (scenario.model || scenario.text) !== (first.model || first.text);
+  const shown = (value) => (typeof value === "number" ? format(value, 4) : (value ?? "as in the model"));
+  const names = Object.keys({ ...(otherModel ? {} : against), ...scenario.set }).filter((name) => scenario.set[name] !== against[name]);
+  const parts = [otherModel && (scenario.model || "edited model"), ...names.map((name) => `${name} ${shown(scenario.set[name])}`)];
+  return [...parts, ...scenario.interventions.map(timing)].filter(Boolean).join("; ") || "none";
+}
+
+function pinRow(pin, index) {
+  const { name, ...scenario } = pin;
+  const rename = ({ target }) => {
+    const wanted = target.value.trim();
+    if (wanted && !state.pins.some((other) => other.name === wanted)) change({ pins: state.pins.with(index, { ...pin, name: wanted }) });
+    else target.value = name;
+  };
+  const remove = () => {
+    change({ pins: state.pins.toSpliced(index, 1) });
+    $("#pin").focus();
+  };
+  const button = (text, onclick) => html("button", { type: "button", class: "quiet", "aria-label": `${text} ${name}`, onclick }, text);
+  return [
+    [swatch({ colour: INK, dash: index + 1, width: 1.5 }), html("input", { value: name, maxlength: 60, "aria-label": "Name of the scenario", onchange: rename })],
+    "",
+    ...COLUMNS.map(() => ""),
+    [button("Restore", () => change({ model: "", text: "", ...scenario })), button("Remove", remove)],
+  ];
+}
+
+function buildTable() {
+  const focused = $$("#pins :is(input, button)").indexOf(document.activeElement);
+  const current = [[swatch({ colour: INK }), "Current"], "", ...COLUMNS.map(() => ""), ""];
+  const header = ["Scenario", "Changes", ...COLUMNS.map(([, title]) => title), ""];
+  $("#pins").replaceChildren(state.pins.length ? table(header, [...state.pins.map(pinRow), current]) : "");
+  $("#pin").disabled = state.pins.length >= MOST;
+  $$("#pins :is(input, button)")[focused]?.focus();
+}
+
+/** Fill the table with the outcomes of the pinned scenarios, and last of the current one. */
+export function showPins(outcomes) {
+  const rows = $$("#pins tbody tr");
+  if (rows.length !== outcomes.length) return;
+  const scenarios = [...state.pins, state];
+  rows.forEach(({ cells }, i) => {
+    cells[1].title = cells[1].textContent = differences(scenarios[i], scenarios[0]);
+    COLUMNS.forEach(([key, , shown], column) => (cells[column + 2].textContent = shown(outcomes[i][key])));
+  });
+}
+
+$("#pin").addEventListener("click", () => {
+  const free = (name) => !state.pins.some((pin) => pin.name === name);
+  const name = [..."ABCDEF"].map((letter) => `Scenario ${letter}`).find(free);
+  change({ pins: [...state.pins, { name, ...structuredClone(pick(...SCENARIO)) }] });
+});
+
+watch(["pins"], buildTable);
