@@ -1,0 +1,175 @@
+"""R0 as a formula in the parameters. One is given only if it reproduces the number."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from kermack.analysis.field import STEP, tallies
+from kermack.analysis.generation import split
+from kermack.analysis.infection_free import returned
+from kermack.analysis.reproduction import Baseline, Invasion
+from kermack.analysis.symbolic import exact, expressions, symbol, within
+
+SECONDS = 8.0
+MAX_INFECTED = 40  # states
+_LONGEST = 600  # characters
+
+
+class Formula(NamedTuple):
+    text: str
+    latex: str
+
+
+class _Derivation:
+    def __init__(self, base: Baseline, invasion: Invasion) -> None:
+        self.base, self.invasion, self.system, self.roles = base, invasion, base.system, base.roles
+        self.values = {symbol(name): float(value) for name, value in base.model._inputs.items()}
+        self.time = sympy.Dummy("t", real=True) if base.timing.period else sympy.S.Zero
+        probe = invasion.state + 1j * STEP * self.roles.states(self.roles.infected)[:, None]
+        self.near = base.field.at(0.0).arrays(probe)
+        self.unknowns = [sympy.Dummy(label) for label in self.system.state_labels()]
+        rates = [channel.rate for channel in self.system.channels]
+        self.rates = sympy.Matrix(expressions(self.system, rates, self.unknowns, self.time, self.near))
+
+    def number(self, expression: Any) -> complex:
+        return complex(expression.xreplace(self.values))
+
+    def applied(self, tally: Any) -> Any:
+        return sympy.Matrix(tally.dense()).applyfunc(lambda entry: exact(float(entry))) * self.rates
+
+    def averaged(self, expression: Any) -> Any:
+        """The mean over a period of what is linear in its waves. Anything else fails the final check."""
+        waves = expression.atoms(sympy.sin, sympy.cos)
+        return (
+            expression.xreplace({wave: 0 for wave in waves if wave.has(self.time)})
+            if self.time != 0
+            else expression
+        )
+
+    def start(self) -> list[Any]:
+        """The initial state with the infected put back. With N undeclared, it is written in terms of N."""
+        system, state = self.system, np.full((self.system.n_states, 1), sympy.S.Zero, object)
+        names = {}
+        for name in system.blocks.keys() & self.base.model._inputs.keys():
+            self.values[symbol(f"{name}_0")] = value = float(self.base.model._inputs[name])
+            names[symbol(name)] = symbol(f"{name}_0") if value else sympy.S.Zero
+        starts = expressions(
+            system, [system.start[name] for name in system.blocks], [], sympy.S.Zero, self.near
+        )
+        for name, value in zip(system.blocks, starts, strict=True):
+            state[system.states(name).start] = value.xreplace(names)
+        if "N" not in system.declared.kinds and len(self.roles.hosts) == 1 and self.roles.naive:
+            self.values[symbol("N")] = float(self.invasion.initial.sum())
+            state[system.states(self.roles.naive[0]).start] += symbol("N") - state.sum()
+        return [sympy.sympify(entry, strict=True) for entry in returned(self.roles, state)[:, 0]]
+
+    def states(self) -> Iterator[dict[Any, Any]]:
+        """Candidates for the infection-free state."""
+        start = self.start()
+        whole = dict(zip(self.unknowns, start, strict=True))
+        among = np.flatnonzero(self.roles.peopled & self.roles.read).tolist()
+        fixed = {x: value for i, (x, value) in enumerate(whole.items()) if i not in among}
+        slopes = self.averaged(self.applied(tallies(self.system)[0])).xreplace(fixed)
+        equations = [sympy.cancel(slopes[i]) for i in among]
+        if not self.invasion.steady[0] or all(sympy.cancel(e.xreplace(whole)) == 0 for e in equations):
+            yield whole
+            return
+        for host in self.roles.hosts:
+            members = [k for k, i in enumerate(among) if self.roles.states(host)[i]]
+            if members and sympy.cancel(sum(equations[k] for k in members)) == 0:
+                equations.append(sum(self.unknowns[among[k]] - start[among[k]] for k in members))
+        unknowns = [self.unknowns[i] for i in among]
+        for solution in sympy.solve([e for e in equations if e != 0], unknowns, dict=True, simplify=False):
+            yield whole | {x: value.xreplace(whole) for x, value in solution.items()}
+        yield whole
+
+    def candidates(self) -> Iterator[Any]:
+        cases = [self.unknowns[i] for i in self.roles.carriers]
+        new, rest = (self.averaged(self.applied(tally)).jacobian(cases) for tally in split(self.system))
+        for state in self.states():
+            found = [self.number(state[x]) for x in self.unknowns]
+            if np.allclose(
+                np.array(found)[self.roles.read], self.invasion.state[self.roles.read, 0], 1e-7, 0
+            ):
+                f, v = (matrix.xreplace(state).applyfunc(sympy.factor) for matrix in (new, -rest))
+                kept = [i for i in range(len(cases)) if any(f[:, i]) or any(v[:, i])]
+                f, v = f.extract(kept, kept), v.extract(kept, kept)
+                entries = [i for i in range(len(kept)) if any(f[i, :])]
+                stays = v.LUsolve(sympy.eye(len(kept))[:, entries])
+                yield self.radius((f[entries, :] * stays).applyfunc(_tidy)) if entries else sympy.S.Zero
+
+    def radius(self, matrix: Any) -> Any:
+        """The largest of the roots of the irreducible blocks, such as one for each strain."""
+        roots = [self.root(matrix.extract(block, block)) for block in matrix.strongly_connected_components()]
+        roots = list(dict.fromkeys(root for root in roots if root != 0)) or [sympy.S.Zero]
+        return roots[0] if len(roots) == 1 else sympy.Max(*roots, evaluate=False)
+
+    def root(self, block: Any) -> Any:
+        x = sympy.Dummy()
+        plain = {entry: sympy.Dummy() for entry in block if entry != 0}
+        back = {dummy: entry for entry, dummy in plain.items()}
+        terms = [sympy.factor(-c.xreplace(back)) for c in block.xreplace(plain).charpoly(x).all_coeffs()[1:]]
+        powers = [power for power, term in enumerate(terms, 1) if term != 0]
+        if len(powers) <= 1:  # one route of transmission, through this many generations
+            return _root(_tidy(terms[powers[0] - 1]), powers[0]) if powers else sympy.S.Zero
+        if powers != [powers[0], 2 * powers[0]]:
+            raise NotImplementedError
+        a, b = (_tidy(terms[power - 1]) for power in powers)
+        return _root((a + _root(a**2 + 4 * b, 2)) / 2, powers[0])
+
+
+def _root(value: Any, order: int) -> Any:
+    return value if order == 1 else sympy.Pow(value, sympy.Rational(1, order), evaluate=False)
+
+
+def _tidy(expression: Any) -> Any:
+    """The shortest of a few forms, with ``1 - rho`` for ``-(rho - 1)``."""
+    factored = sympy.factor(expression)
+    forms = [factored, sympy.Add(*map(sympy.factor, sympy.Add.make_args(expression)))]
+    if any(part.is_Add and len(part.args) > 2 for part in sympy.Mul.make_args(factored)):
+        top, bottom = sympy.fraction(factored)
+        forms.append(sympy.Mul(*map(_horner, sympy.Mul.make_args(top))) / bottom)
+    return min(map(_positive, forms), key=sympy.count_ops)
+
+
+def _horner(part: Any) -> Any:
+    names = sorted(part.free_symbols, key=str) if part.is_Add else []
+    return min([part, *(sympy.collect(part, name, sympy.factor) for name in names)], key=sympy.count_ops)
+
+
+def _positive(term: Any) -> Any:
+    sign, rest = term.as_coeff_Mul()
+    for part in sympy.Mul.make_args(rest) if sign < 0 else ():
+        base, power = part.as_base_exp()
+        if base.is_Add and power in (1, -1) and any(each.could_extract_minus_sign() for each in base.args):
+            return -sign * (rest / part) * (-base) ** power
+    return term
+
+
+def formula_of(base: Baseline, invasion: Invasion, seconds: float = SECONDS) -> Formula | None:
+    """The formula of the averaged R0; None if no short one is found within ``seconds``."""
+
+    def derive() -> Formula | None:
+        try:
+            derivation = _Derivation(base, invasion)
+            for candidate in derivation.candidates():
+                value, text = derivation.number(candidate), sympy.sstr(candidate, full_prec=False)
+                if math.isclose(value.real, invasion.number[0], rel_tol=1e-7) and len(text) <= _LONGEST:
+                    return Formula(text, sympy.latex(candidate))
+        except (
+            ArithmeticError,
+            NotImplementedError,
+            RecursionError,
+            TypeError,
+            ValueError,
+            sympy.BasePolynomialError,
+        ):
+            pass  # these are SymPy's ways to say that it cannot solve, invert or evaluate something
+        return None
+
+    return within(seconds, derive)
