@@ -13,6 +13,7 @@ from kermack.base.progress import progress
 from kermack.base.version import __version__
 
 if TYPE_CHECKING:
+    from kermack.analysis.analyze import analyze
     from kermack.analysis.compare import compare
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Model": "model.model",
     "Scenarios": "formats.scenarios",
+    "analyze": "analysis.analyze",
     "colours": "views.colours",
     "compare": "analysis.compare",
     "compare_fits": "inference.ranking",
@@ -58,6 +60,7 @@ __all__ = [
     "Model",
     "Scenarios",
     "__version__",
+    "analyze",
     "colours",
     "compare",
     "compare_fits",
