@@ -15,6 +15,7 @@ from kermack.base.version import __version__
 if TYPE_CHECKING:
     from kermack.analysis.analyze import analyze
     from kermack.analysis.compare import compare
+    from kermack.analysis.course import course
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
     from kermack.formats.convert import convert
@@ -39,6 +40,7 @@ _HOMES = {
     "compare": "analysis.compare",
     "compare_fits": "inference.ranking",
     "convert": "formats.convert",
+    "course": "analysis.course",
     "data": "tables.read",
     "fit": "inference.fit",
     "load": "formats.loading",
@@ -65,6 +67,7 @@ __all__ = [
     "compare",
     "compare_fits",
     "convert",
+    "course",
     "data",
     "fit",
     "load",
