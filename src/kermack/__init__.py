@@ -14,6 +14,7 @@ from kermack.base.version import __version__
 
 if TYPE_CHECKING:
     from kermack.analysis.analyze import analyze
+    from kermack.analysis.calibrate import calibrate
     from kermack.analysis.compare import compare
     from kermack.analysis.course import course
     from kermack.engines.simulate import simulate
@@ -36,6 +37,7 @@ _HOMES = {
     "Model": "model.model",
     "Scenarios": "formats.scenarios",
     "analyze": "analysis.analyze",
+    "calibrate": "analysis.calibrate",
     "colours": "views.colours",
     "compare": "analysis.compare",
     "compare_fits": "inference.ranking",
@@ -63,6 +65,7 @@ __all__ = [
     "Scenarios",
     "__version__",
     "analyze",
+    "calibrate",
     "colours",
     "compare",
     "compare_fits",
