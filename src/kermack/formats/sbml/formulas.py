@@ -12,7 +12,7 @@ from kermack.base.errors import InputError
 from kermack.formats.sbml.parsing import library
 from kermack.model.expression import MAX_LENGTH, MAX_NESTING
 
-MAX_STEPS = 500_000
+MAX_STEPS = 250_000
 MAX_TEXT = 20_000_000
 
 CHOICE, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
@@ -163,6 +163,7 @@ class Formulas:
             if name.startswith("AST_") and not name.startswith("AST_TYPECODE")
         }
         self.calling: list[str] = []
+        self.called: dict[tuple[str | Text, ...], Text] = {}
         self.steps = self.written = 0
 
     def operator(self, node: Any) -> str:
@@ -218,7 +219,9 @@ class Formulas:
         return found
 
     def call(self, name: str, args: list[Text], lookup: Lookup, blame: Blame, depth: int) -> Text:
-        function = self.functions.get(name)
+        function, key = self.functions.get(name), (name, lookup(TIME), *args)
+        if key in self.called:
+            return self.called[key]
         if function is None or function.getBody() is None:
             raise blame(f'calls "{name}", which is not a defined function', "Add its definition.")
         if name in self.calling:
@@ -234,6 +237,6 @@ class Formulas:
             return bound.get(word) or lookup(word)
 
         self.calling.append(name)
-        result = self.text(function.getBody(), inner, blame, depth + 1)
+        self.called[key] = self.text(function.getBody(), inner, blame, depth + 1)
         self.calling.pop()
-        return result
+        return self.called[key]

@@ -62,7 +62,7 @@ class _Reader:
             self.computed[name] = symbols.given(symbols.assigned[key]).entry
         elif symbols.kinds[key] == "species" or key in symbols.driven:
             self.compartments[name] = symbols.start(key, frozen=False).entry
-        elif symbols.has_value(key) and not symbols.is_unit(key):
+        elif symbols.has_value(key) and not symbols.literal(key):
             self.parameters[name] = symbols.start(key, frozen=True).entry
 
     def freeze(self, key: str) -> None:
@@ -141,12 +141,12 @@ class _Reader:
             count = symbols.formula(reference.getStoichiometryMath().getMath(), reaction)
         elif key and (symbols.changes(key) or key in symbols.initial):
             count = Text(symbols.names[key])
-        elif not math.isfinite(reference.getStoichiometry()):
+        elif not (math.isfinite(reference.getStoichiometry()) and reference.getDenominator()):
             raise symbols.blame(reaction)(
                 f'has no stoichiometry for "{reference.getSpecies()}"', "Give it one."
             )
         else:
-            count = number(reference.getStoichiometry())
+            count = number(reference.getStoichiometry() / reference.getDenominator())
         factor = (
             symbols.elements[reference.getSpecies()].getConversionFactor() or self.model.getConversionFactor()
         )

@@ -105,7 +105,7 @@ class Scalars:
                 [self._at(node.args[0], each) for each in self._over(where, dict(node.data))]
             )
         if op == "contract":
-            return self._contracted(*node.args, where)
+            return self._contracted(node.args[0], node.args[1], where)
         if op == "lookup":
             segments = self.system.tables[node.data[0]]
             self.spend(len(segments))

@@ -134,11 +134,9 @@ class Switching:
         return Event(name, trigger, values), Event(f"end of {name}", graph("and", lasting, over), restored)
 
     def _actions(self, each: Trigger) -> dict[int, int]:
-        """New values for all that an intervention changes. Each move sees what the actions before it left."""
+        """New values for all that an intervention changes. A move sees the people as earlier actions left them."""
         graph, scalars, strata = self.graph, self.scalars, self.system.strata
         values: dict[int, int] = {}
-        for setting in each.settings:
-            values |= self._set(each, setting)
         for block, node in each.assignments:
             values.update(
                 zip(scalars.states[block * strata.size :], scalars.elements(node, strata.axes), strict=False)
@@ -152,6 +150,8 @@ class Switching:
                         values[state] = graph(
                             "add" if term.change > 0 else "sub", values.get(state, state), amount
                         )
+        for setting in each.settings:
+            values |= self._set(each, setting)
         return {symbol: value for symbol, value in values.items() if symbol != value}
 
     def _set(self, each: Trigger, setting: Setting) -> dict[int, int]:

@@ -96,12 +96,13 @@ class Symbols:
         ruled = key in self.assigned or key in self.driven or key in self.switched
         return ruled or self.kinds[key] in ("species", "reaction")
 
-    def is_unit(self, key: str) -> bool:
-        """Whether this is a compartment whose size is always 1, which formulas read better without."""
+    def literal(self, key: str) -> Text | None:
+        """The number for a fixed stoichiometry, or a size that is always 1: formulas read better without them."""
+        kind = self.kinds[key]
+        if self.changes(key) or key in self.initial or kind == "parameter":
+            return None
         return (
-            self.kinds[key] == "compartment"
-            and not (self.changes(key) or key in self.initial)
-            and self.elements[key].getSize() == 1
+            self.start(key, frozen=False) if kind == "speciesReference" or self._written(key) == 1 else None
         )
 
     def has_value(self, key: str) -> bool:
@@ -116,7 +117,7 @@ class Symbols:
                 float(element.getInitialConcentration()) if element.isSetInitialConcentration() else math.nan
             )
         if kind == "speciesReference":
-            return float(element.getStoichiometry())
+            return float(element.getStoichiometry() / (element.getDenominator() or math.nan))
         if kind == "compartment":
             return float(element.getSize()) if element.isSetSize() else math.nan
         return float(element.getValue()) if element.isSetValue() else math.nan
@@ -155,8 +156,8 @@ class Symbols:
             raise blame(f'uses "{key}", which is not declared', suggest(key, self.elements, "ids"))
         if not self.has_value(key):
             raise self.blame(self.elements[key])("has no value", "Give it one.")
-        if self.is_unit(key):
-            return ONE
+        if literal := self.literal(key):
+            return literal
         name = self.names[key]
         if frozen and self.changes(key):
             if key not in self.frozen:
