@@ -168,3 +168,11 @@ def test_saving_is_atomic(tmp_path):
     with pytest.raises(km.InputError, match="cannot be written"):
         km.load("sir").save(tmp_path / "absent" / "m.toml")
     assert [path.name for path in tmp_path.iterdir()] == ["m.toml"]
+
+
+def test_outputs_follow_the_counts():
+    model = km.load("sir").replace(definitions={"ever": "N - S"}, outputs=["ever"])
+    run = km.simulate(model, until=10)
+    assert list(run.to_pandas())[-2:] == ["recovery", "ever"]
+    assert run.final["ever"] == pytest.approx(1 - run.final["S"])
+    assert "ever" in repr(run)

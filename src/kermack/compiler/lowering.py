@@ -25,6 +25,7 @@ LIVE = STATEFUL | {"time"}
 VARYING = LIVE | {"control", "held", "from", "to"}
 
 _TIMING = ("at", "every", "when", "until", "end", "duration")
+_COSTLY = ("exp", "log", "sin", "cos", "tanh")
 _ROUNDING = LOGICAL | {"floor", "mod", "whole"}
 
 
@@ -190,6 +191,15 @@ class Program:
         ]
         live = [n for n in varying if self.live(n)]
         self.size = len(live)
+        # The costly functions of t alone, which a solver can work out for all its stages at once.
+        plain = {n for n in live if not graph.reads(n, STATEFUL) and not graph[n].axes}
+        self.forcing = [
+            n
+            for n in graph.beneath(self.rates)
+            if n in plain
+            and graph[n].op in _COSTLY
+            and plain.issuperset(filter(self.live, graph.beneath([n])))
+        ]
         self.jumpy = any(
             graph[n].op in (*COMPARISONS, "floor") and graph.reads(n, STATEFUL)
             for n in graph.beneath(self.rates)

@@ -53,7 +53,9 @@ class Var(Value):
         if where is not None:
             mask = where if mask is None else mask & where
         new, old = self.b.alike(value, self)
-        self.b.store((new if mask is None else select(mask, new, old)).typed, self.address())
+        self.b.store(
+            (new if mask is None else select(mask, new, old)).typed, self.address(), blend=mask is not None
+        )
 
 
 class Array:

@@ -50,9 +50,6 @@ class Stream:
             var.set(word)
         return ((output >> 12) | (1023 << 52)).from_bits() - (1 - 2.0**-53)
 
-    def exponential(self) -> Value:
-        return -maths.log_positive(self.uniform())
-
     def binomial(self, n: Value, p: Value) -> Value:
         """Successes in ``n`` trials: by inversion, or by transformed rejection (BTRS, Hörmann 1993)."""
         b, count = self.b, self.b.local(0.0)

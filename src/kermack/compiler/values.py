@@ -7,7 +7,7 @@ No operation is reassociated or contracted, so a lane computes the same bits at 
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -90,16 +90,25 @@ class Value:
         return intrinsic("fabs", self)
 
     def spread(self, width: int) -> Value:
-        """This value in each of ``width`` lanes."""
+        """This value repeated to fill ``width`` lanes."""
         if width == self.width:
             return self
-        assert self.width == 1
+        if self.width > 1:
+            return self.picked([i % self.width for i in range(width)])
         wide = type_of(self.kind, width)
         one = f"i64 {self.b.emit(f'sext {self.typed} to i64')}" if self.kind == "mask" else self.typed
         first = self.b.emit(f"insertelement {wide} poison, {one}, i32 0")
         return self.b.value(
             f"shufflevector {wide} {first}, {wide} poison, <{width} x i32> zeroinitializer", self.kind, width
         )
+
+    def picked(self, lanes: Sequence[int], other: Value | None = None) -> Value:
+        """Some lanes of this value, or of it followed by another of the same width."""
+        if len(lanes) == 1:
+            return self.lane(lanes[0])
+        picks = ", ".join(f"i32 {lane}" for lane in lanes)
+        sources = f"{self.typed}, {self.type} {'poison' if other is None else other.ref}"
+        return self.b.value(f"shufflevector {sources}, <{len(lanes)} x i32> <{picks}>", self.kind, len(lanes))
 
     def lane(self, index: int | Value) -> Value:
         if self.width == 1:
@@ -149,13 +158,8 @@ class Value:
         if self.width == 1:
             return self
         if self.width > self.b.native and self.width % 2 == 0:
-            half, typed = self.width // 2, self.typed
-            picks = (", ".join(f"i32 {i}" for i in range(first, first + half)) for first in (0, half))
-            low, high = (
-                f"shufflevector {typed}, {self.type} poison, <{half} x i32> <{pick}>" for pick in picks
-            )
-            if half > 1:
-                return (self.b.value(low, "mask", half) | self.b.value(high, "mask", half)).any()
+            half = self.width // 2
+            return (self.picked(range(half)) | self.picked(range(half, self.width))).any()
         packed = self.b.emit(f"bitcast {self.signs()} to i{self.width}")
         return self.b.value(f"icmp ne i{self.width} {packed}, 0", "mask", 1)
 
@@ -186,6 +190,18 @@ def _builder(*operands: Operand) -> Builder:
 def select(mask: Value, then: Operand, otherwise: Operand) -> Value:
     a, b = mask.b.alike(then, otherwise, width=mask.width)
     return mask.b.value(f"select {mask.signs()}, {a.typed}, {b.typed}", a.kind, a.width)
+
+
+def joined(values: Sequence[Value]) -> Value:
+    """Values of one width side by side, so that work on them all is interleaved."""
+    width = values[0].width
+    total = width * len(values)
+    result = values[0].spread(total)
+    for i, value in enumerate(values[1:], 1):
+        result = result.picked(
+            [lane + total * (lane // width == i) for lane in range(total)], value.spread(total)
+        )
+    return result
 
 
 def intrinsic(name: str, *operands: Operand) -> Value:

@@ -185,8 +185,10 @@ class Chassis:
         b, shared = self.b, self.buffer("shared")
         self.summary[Layout.TIME] = self.t
         self.field(self.layout.values).copy(self.x)
-        with b.where((self.status > float(Status.DONE)) & (self.argument("halt") > 0).spread(b.width)):
-            b.fetch_and_add(shared.cell(Shared.CANCEL), 1)
+        with b.where(self.status > float(Status.DONE)):
+            b.fetch_and_add(shared.cell(Shared.FAILED), 1)
+            with b.where(self.argument("halt") > 0):
+                b.fetch_and_add(shared.cell(Shared.CANCEL), 1)
         with b.each_lane() as lane:
             target = self.buffer("summary").after(self.runs.in_lane(lane)[0] * self.layout.size)
             self._copy(self.summary.in_lane(lane), target, self.layout.size)

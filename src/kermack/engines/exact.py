@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
+from kermack.compiler import maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.lowering import Program
 from kermack.compiler.memory import Array, Reduction
@@ -17,6 +18,8 @@ from kermack.compiler.values import Value, larger, select, smaller
 from kermack.engines.chassis import Chassis
 from kermack.engines.protocol import Status, Variant
 
+_AHEAD = 32  # events whose random numbers are drawn together
+
 
 class Exact(Chassis):
     """Chooses each event by a pass over all rates, which in lanes is the fastest way while they are few."""
@@ -24,6 +27,7 @@ class Exact(Chassis):
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
         self.stream = Stream(b)
+        self.logs, self.picks, self.drawn = b.memory(_AHEAD), b.memory(_AHEAD), b.local(0, 1)
         self.rates = b.array(self.flows.size)
         self.horizon = b.var()  # the next output or stop
         self.window, self.wasted, self.began = b.var(), b.var(), b.memory(1).cell(0)
@@ -34,6 +38,15 @@ class Exact(Chassis):
         self.stream.start(self.argument("seed"), self.runs[0] + self.argument("first_run"))
         self.window.set(self.argument("end") - self.t)
         self.began.set(self.polls.number())
+        self._draw_ahead()
+
+    def _draw_ahead(self) -> None:
+        """Fill the unused part of the store of random numbers. Short loops of their own keep the processor busier."""
+        b = self.b
+        with b.count(self.drawn.now, _AHEAD) as i:
+            self.logs[i], self.picks[i] = self.stream.uniform(), self.stream.uniform()
+        with b.count(self.drawn.now, _AHEAD) as i:
+            self.logs[i] = maths.log_positive(self.logs[i])
 
     def restart(self) -> None:
         self.arrive(held=self.t + self.slack())
@@ -88,9 +101,15 @@ class Exact(Chassis):
 
     def step(self) -> None:
         b = self.b
+        with b.where(self.drawn.equals(_AHEAD), rare=True):
+            self.drawn.set(0)
+            self._draw_ahead()
         total, legal = self.intensity()
-        wait, pick = self.stream.exponential(), b.local(self.stream.uniform() * total)
-        time = b.local(self.t + wait / total)
+        pick, time = (
+            b.local(self.picks[self.drawn.now] * total),
+            b.local(self.t - self.logs[self.drawn.now] / total),
+        )
+        self.drawn.set(self.drawn + 1)
         with b.where(self.running & ~(legal & (time < self.horizon)), rare=True):
             if self.program.bounds:  # new bounds will show whether the rates themselves are at fault
                 self.paused.set(~legal)

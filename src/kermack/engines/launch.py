@@ -84,8 +84,8 @@ class Job:
             *self.settings[1:],
         )
 
-    def run(self, first_run: int, seed: int, threads: int | None, halt: bool) -> None:
-        """Fill the buffers. With ``halt``, runs after a failed one may be left undone."""
+    def run(self, first_run: int, seed: int, threads: int | None, halt: bool) -> bool:
+        """Fill the buffers; true if no run failed. With ``halt``, runs after a failed one may be left undone."""
         kernel = self.kernel
         if self.runs <= _QUICK_RUNS:
             block = np.zeros(kernel.workspace + 8 + Shared.SIZE, np.int64)
@@ -93,7 +93,7 @@ class Job:
             header = self.header(shared, first_run=first_run, seed=seed, polls=_QUICK_POLLS, halt=halt)
             kernel.machine.call(header.packed(), _aligned(shared + 8 * Shared.SIZE))
             if block[Shared.DONE] == self.runs or block[Shared.CANCEL]:
-                return
+                return not block[Shared.FAILED]
         counters = np.zeros(Shared.SIZE, np.int64)
         packed = self.header(address(counters), first_run=first_run, seed=seed, halt=halt).packed()
         count = min(threads or available_threads(), -(-self.runs // kernel.width))
@@ -115,6 +115,7 @@ class Job:
                     tell("Simulating", float(counters[Shared.DONE] + under_way * share) / self.runs)
         finally:
             counters[Shared.CANCEL] = 1
+        return not counters[Shared.FAILED]
 
     def _work(self, header: bytes, space: Floats, counters: NDArray[np.int64]) -> None:
         """The thread holds this job and the arrays, so nothing that the kernel writes to is freed beneath it."""

@@ -14,7 +14,7 @@ from kermack.compiler.builder import Builder
 from kermack.compiler.frames import Frame
 from kermack.compiler.lowering import Program
 from kermack.compiler.memory import Array, Index, Reduction, Var
-from kermack.compiler.values import Operand, Value, fma, larger, select, smaller
+from kermack.compiler.values import Operand, Value, fma, joined, larger, select, smaller
 from kermack.engines.chassis import Chassis
 from kermack.engines.protocol import Status, Variant
 from kermack.engines.tableau import DENSE, ERROR, NODES, STAGES
@@ -46,19 +46,36 @@ class Ode(Chassis):
             scalars.cell, range(7)
         )
         self.watch = Watch(self)
+        self.rates_switch = any(trigger is None for _, trigger in program.watched)
         self.slope = b.subroutine(self._slope)
         self.read = size if program.reads_counts else self.system.n_states  # what the rates depend on
         self.cost = 7 * self.cost + 50 * size
 
-    def _slope(self, time: Value, state: Array, out: Array) -> None:
+    def _slope(self, time: Value, state: Array, out: Array, *forcing: Value) -> None:
         if self.program.uses(["sqrt", "pow"]):  # a stage may dip below zero, where these have no value
             state, given = self.b.array(self.read), state
             state.copy(given)
             for part in self.people(state):
                 for i in self.b.each(part.size):
                     part[i] = larger(0.0, part[i])
-        self.flows.evaluate(self.storage.frame(time, state), self.rates)
+        frame = self.storage.frame(time, state)
+        frame.scalars.update(zip(self.program.forcing, forcing, strict=True))
+        self.flows.evaluate(frame, self.rates)
         self.flows.apply(self.rates, out, add=False)
+
+    def _forcing(self, times: Sequence[Value]) -> list[list[Value]]:
+        """For each time, the costly functions of time alone."""
+        width, frame = self.b.width, self.storage.frame(joined(times), self.x)
+        frame.prepare(self.program.forcing)
+        values = [frame.scalars[node] for node in self.program.forcing]
+        if len(times) == 1:
+            return [values]
+        return [
+            [value.picked(range(i * width, (i + 1) * width)) for value in values] for i in range(len(times))
+        ]
+
+    def slope_now(self, out: Array) -> None:
+        self.slope(self.t.now, self.x, out, *self._forcing([self.t.now])[0])
 
     def begin(self) -> None:
         for var in (self.proposed, self.steps, self.busiest, self.forced, self.strikes, self.taken):
@@ -72,7 +89,7 @@ class Ode(Chassis):
         self.end_if_over()
         self.watch.remember(self.frame())
         self.longest.set(self.watch.longest_step())
-        self.slope(self.t.now, x, self.new)
+        self.slope_now(self.new)
         self.k[0].copy(self.new)
         self.end(Status.BAD_RATE, ~self._rates_are_legal())
         pace = Reduction(b, larger, 0.0)
@@ -82,7 +99,7 @@ class Ode(Chassis):
             pace.add(abs(self.k[0][i]) / select(empty, self.population, abs(x[i])))
         first = smaller(0.05 / pace.result(), (self.argument("end") - self.t) / 50)
         self.proposed.set(first, where=self.proposed.equals(0.0))
-        if any(trigger is None for _, trigger in self.program.watched):  # this may be a brief pulse's start
+        if self.rates_switch:  # this may be a brief pulse's start
             self.proposed.set(smaller(self.proposed, 1e-6 * self.longest))
 
     def _rates_are_legal(self) -> Value:
@@ -101,11 +118,14 @@ class Ode(Chassis):
         h = self.running.keep(select(last, remaining, wanted))
         after = select(last, self.stop, t + h)
 
+        times = [*(fma(h, node, t) for node in NODES[1:5]), after]
+        forcing = self._forcing(times)
         for stage in range(1, 7):
             state = new if stage == 6 else self.trial
             for i in b.each(x.size if stage == 6 else self.read):
                 state[i] = fma(h, _combination(STAGES[stage], k, i), x[i])
-            self.slope(after if NODES[stage] == 1 else fma(h, NODES[stage], t), state, k[stage])
+            moment = min(stage, 5) - 1
+            self.slope(times[moment], state, k[stage], *forcing[moment])
 
         error = self._error(h)
         accepted = b.local(self.running & (error <= 1.0))
@@ -118,9 +138,10 @@ class Ode(Chassis):
             self._review(h)
 
         until, share = b.local(after), b.local(1.0)
+        if self.program.watched:
+            with b.where(accepted):
+                accepted.set(self._cut_at_change(t, h, shortest, until, share))
         with b.where(accepted):
-            if self.program.watched:
-                self._cut_at_change(t, h, until, share)
             pace = 1.0 / h
             # An output within rounding of a stop is left to the restart, which fires interventions first.
             before = until - (last | (share < 1.0)).keep(self.slack())
@@ -177,7 +198,8 @@ class Ode(Chassis):
             for i in self.b.each(min(size, out.size)):
                 out[i] = self.x[i] + _combination(weights, self.k, i)
 
-    def _cut_at_change(self, t: Value, h: Value, until: Var, share: Var) -> None:
+    def _cut_at_change(self, t: Value, h: Value, shortest: Value, until: Var, share: Var) -> Value:
+        """End the step where something watched changes. False where it must be taken again, up to there."""
         b = self.b
 
         def within(part: Value) -> Frame:
@@ -185,12 +207,18 @@ class Ode(Chassis):
             return self.storage.frame(fma(part, h, t), self.trial)
 
         found = self.watch.first_change(self.frame(), self.storage.frame(until.now, self.new), within)
+        again = (
+            (found < 0.999) & (found * h > 1000.0 * shortest) & self.rates_switch
+        )  # later stages saw the far side
+        self.stop.set(fma(found, h, t), where=again)
+        found = select(again, math.inf, found)
         self.paused.set(True, where=found <= 1.0)
         with b.where(found < 1.0, rare=True):
             self._interpolate(found, h, self.trial, self.x.size)
             self.new.copy(self.trial)
             until.set(fma(found, h, t))
             share.set(found)
+        return ~again
 
     def _locate_peaks(self, t: Value, h: Value, limit: Value) -> None:
         """Where a track turns from rising to falling, bisect the slope of its interpolant."""

@@ -66,4 +66,5 @@ def output_times(until: float, every: float) -> np.ndarray:
     if every % 1 and round(every, 6) == every and until < 1e9:
         times = times.round(6)
     times[-1] = until
+    times.flags.writeable = False  # results share it
     return times

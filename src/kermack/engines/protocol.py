@@ -76,11 +76,12 @@ FIRST_FLOAT = Header._fields.index("start")
 _PACKING = struct.Struct(f"{FIRST_FLOAT}Q{len(Header._fields) - FIRST_FLOAT}d")
 
 
-class Shared(IntEnum):
+class Shared:
     """The integers that the threads of one job share."""
 
     NEXT = 0
     DONE = 1
+    FAILED = 2
     CANCEL = 8  # on a cache line apart from the counters
     PROGRESS = 9  # of some run, in millionths
     SIZE = 16

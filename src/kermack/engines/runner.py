@@ -91,6 +91,12 @@ class Runner:
         self.effort, self.log = effort, log if system.triggers else 0
         self._fixed: Floats | None = None
 
+    def given(self, model: Model) -> Runner:
+        """This runner for a model of the same system, with other numbers."""
+        twin = object.__new__(Runner)
+        vars(twin).update(vars(self), model=model, _fixed=None)
+        return twin
+
     def _can_hand_over(self) -> bool:
         return self.kernel.layout.n_values <= 1500  # the stiff solver factors a dense Jacobian
 
@@ -144,10 +150,9 @@ class Runner:
             if not self.vary and initial is None and not refusals:
                 self._fixed = rows
         job = Job(self.kernel, rows, runs, self.settings, self.log)
-        if runs:
-            job.run(first_run, seed, threads, halt and self.method in STOCHASTIC)
+        faultless = not runs or job.run(first_run, seed, threads, halt and self.method in STOCHASTIC)
         batch = Batch(self, job, inputs)
-        if refusals or (job.summary[:, Layout.STATUS] != Status.DONE).any():
+        if refusals or not faultless:
             self._mend(batch, job, refusals, halt)
         return batch
 

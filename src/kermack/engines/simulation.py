@@ -15,6 +15,7 @@ from kermack.engines.batch import Batch
 from kermack.engines.launch import Floats
 from kermack.engines.plan import Plan
 from kermack.engines.protocol import Layout
+from kermack.engines.runner import Runner
 from kermack.model.system import System
 
 if TYPE_CHECKING:
@@ -63,6 +64,8 @@ def frame_of(batch: Batch, first_run: int | None = None) -> pd.DataFrame:
     frame = pd.DataFrame(
         {name: values.ravel().astype(np.int64 if whole else float) for name, values in named.items()}
     )
+    for name in system.declared.outputs:
+        frame[name] = batch.series_of(name).ravel()
     frame.insert(0, "time", np.tile(times, len(counts)), allow_duplicates=True)
     if first_run is not None:
         frame.insert(
@@ -145,8 +148,9 @@ class Simulation(Runs):
 
     @property
     def final(self) -> dict[str, float]:
-        """Each compartment's value at the end."""
-        return {name: self._ends[name] for name in self._batch.layout.tracks}
+        """The value at the end of each compartment, and of the model's ``outputs``."""
+        outputs = {name: float(self[name][-1]) for name in self._batch.system.declared.outputs}
+        return {name: self._ends[name] for name in self._batch.layout.tracks} | outputs
 
     @property
     def totals(self) -> dict[str, float]:
@@ -195,7 +199,7 @@ class Simulation(Runs):
 
     def _sections(self) -> list[Section]:
         unit, peaks, firings = self.model.time_unit, self.peaks, self.interventions
-        rows = [(name, peaks[name].value, peaks[name].time, value) for name, value in self.final.items()]
+        rows = [(name, *reversed(peaks.get(name, (None, None))), value) for name, value in self.final.items()]
         sections = [
             self._heading("One run"),
             clipped("Compartments", ("", "peak", f"on {unit}", "at the end"), rows),
@@ -210,8 +214,14 @@ class Simulation(Runs):
         return sections
 
 
-def one_run(plan: Plan, log: int = 256) -> Simulation:
+def single_runner(plan: Plan, log: int = 256) -> Runner:
+    return plan.runner(history=True, peaks=2, wide=False, log=log)
+
+
+def one_run(plan: Plan, runner: Runner | None = None) -> Simulation:
     """Run a plan once; and again if more interventions fired than the log had room for."""
-    batch = plan.run(plan.runner(history=True, peaks=2, wide=False, log=log))
-    logged = int(batch.summary[0, Layout.LOGGED])
-    return Simulation(plan, batch) if logged <= log else one_run(plan, logged)
+    runner = runner or single_runner(plan)
+    batch = plan.run(runner)
+    if runner.log and (logged := int(batch.summary[0, Layout.LOGGED])) > runner.log:
+        batch = plan.run(single_runner(plan, logged))
+    return Simulation(plan, batch)

@@ -43,7 +43,7 @@ class _Parts(Ode):
             if action == _Action.RESTART:
                 self.restart()
             elif action == _Action.SLOPE:
-                self.slope(self.t.now, self.x, self.k[0])
+                self.slope_now(self.k[0])
             elif action == _Action.WATCH:
                 self.io[1] = self.watch.changed(self.frame()).number()
             elif action == _Action.RECORD:

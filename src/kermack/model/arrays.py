@@ -107,8 +107,12 @@ class Arrays:
     def initial_state(self, points: int = 1) -> NDArray[Any]:
         """The initial values, with everyone in the first stage of their compartment."""
         system, size = self.system, self.strata.size
-        values = self([system.start[name] for name in system.blocks])
-        state = np.zeros((system.n_states, points), np.result_type(float, *map(np.asarray, values)))
+        roots = [system.start[name] for name in system.blocks]
+        if "initial" not in system.memo:
+            system.memo["initial"] = system.graph.beneath(roots)
+        values = self(roots, system.memo["initial"])
+        kinds = {getattr(value, "dtype", object) for value in values}
+        state = np.zeros((system.n_states, points), np.result_type(float, *kinds))
         for blocks, value in zip(system.blocks.values(), values, strict=True):
             first = blocks.start * size
             state[first : first + size] = (

@@ -17,9 +17,20 @@ from kermack.model.strata import read_strata
 
 FORMAT = 1
 MAX_NAMES = 10_000
-TIME_UNITS = ("day", "week", "month", "year", "hour", "generation")
+TIME_UNITS = ("day", "week", "month", "year", "hour", "minute", "second", "generation")
 SECTIONS = ("strata", "compartments", "parameters", "definitions", "flows", "moves")
-KEYS = ("format", "name", "doc", "time_unit", "infected", "infections", "signed", *SECTIONS, "interventions")
+KEYS = (
+    "format",
+    "name",
+    "doc",
+    "time_unit",
+    "infected",
+    "infections",
+    "signed",
+    "outputs",
+    *SECTIONS,
+    "interventions",
+)
 
 
 class Declarations:
@@ -66,6 +77,9 @@ class Declarations:
         self.infected = self._listed(document, "infected", self.compartments, "compartment")
         self.signed = self._listed(
             document, "signed", [*self.compartments, *self.flows], "compartment or flow"
+        )
+        self.outputs = self._listed(
+            document, "outputs", [*self.definitions, *self.parameters], "definition or parameter"
         )
         self.infections = (
             self._listed(document, "infections", self.flows, "flow")

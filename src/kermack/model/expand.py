@@ -73,6 +73,11 @@ class _Expander:
             )
             system.channels += move_channels(system, name, move, rate)
         system.triggers += map(self.trigger, declared.interventions)
+        for name in declared.outputs:
+            if graph[system.names[name]].axes:
+                raise declared.root.at("outputs").error(
+                    f'lists "{name}" as an output, which differs by stratum', "Define its sum, and list that."
+                )
 
     def reserve(self, formula: Formula, axes: Axes, channels: int) -> None:
         strata = self.declared.strata

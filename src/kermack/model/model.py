@@ -52,6 +52,7 @@ class Model:
         strata: Mapping[str, Any] | None = None,
         moves: Mapping[str, Any] | None = None,
         signed: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
         name: str | None = None,
         doc: str | None = None,
         time_unit: str | None = None,

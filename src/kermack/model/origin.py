@@ -10,8 +10,9 @@ from kermack.base.errors import InputError
 
 Key = str | int
 
-_HEADER = re.compile(r"\s*(\[\[?)([^\[\]=]+)\]\]?\s*(#.*)?$")
-_KEY = re.compile(r"""\s*("[^"]*"|'[^']*'|[\w-]+)\s*[=.]""")
+_WORD = re.compile(r""""[^"]*+"|'[^']*+'|[\w-]++""")
+_HEADER = re.compile(rf"\s*+(\[\[?)((?:\s*+(?:{_WORD.pattern})\s*+\.?)++)\]\]?\s*+(#.*)?$")
+_KEY = re.compile(rf"\s*+({_WORD.pattern})\s*+[=.]")
 
 
 class Origin(NamedTuple):
@@ -28,7 +29,7 @@ class Origin(NamedTuple):
         starts: list[tuple[int, tuple[Key, ...]]] = []
         for number, line in enumerate(lines):
             if header := _HEADER.match(line):
-                table = tuple(part.strip(" \"'") for part in header[2].split("."))
+                table = tuple(word.strip("\"'") for word in _WORD.findall(header[2]))
                 if header[1] == "[[":
                     seen[table] = seen.get(table, -1) + 1
                     table += (seen[table],)

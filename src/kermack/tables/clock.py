@@ -17,7 +17,15 @@ from kermack.tables.numbers import number
 
 Times = NDArray[Any]
 """Numbers, or datetime64 values."""
-DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+DAYS = {
+    "day": 1.0,
+    "week": 7.0,
+    "month": 365.25 / 12,
+    "year": 365.25,
+    "hour": 1 / 24,
+    "minute": 1 / 1440,
+    "second": 1 / 86400,
+}
 _DAY = np.timedelta64(86400, "s")
 
 
