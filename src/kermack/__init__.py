@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from kermack.analysis.calibrate import calibrate
     from kermack.analysis.compare import compare
     from kermack.analysis.course import course
+    from kermack.analysis.phase import phase
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
     from kermack.formats.convert import convert
@@ -48,6 +49,7 @@ _HOMES = {
     "load": "formats.loading",
     "loads": "formats.loading",
     "models": "views.catalogue",
+    "phase": "analysis.phase",
     "picture": "views.draw",
     "report": "views.report",
     "serve": "web.serve",
@@ -76,6 +78,7 @@ __all__ = [
     "load",
     "loads",
     "models",
+    "phase",
     "picture",
     "progress",
     "report",
