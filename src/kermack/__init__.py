@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from kermack.analysis.compare import compare
     from kermack.analysis.course import course
     from kermack.analysis.phase import phase
+    from kermack.analysis.spectrum import spectrum
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
     from kermack.formats.convert import convert
@@ -55,6 +56,7 @@ _HOMES = {
     "serve": "web.serve",
     "show": "views.description",
     "simulate": "engines.simulate",
+    "spectrum": "analysis.spectrum",
     "sweep": "engines.sweep",
 }
 
@@ -85,6 +87,7 @@ __all__ = [
     "serve",
     "show",
     "simulate",
+    "spectrum",
     "sweep",
 ]
 
