@@ -14,6 +14,7 @@ from kermack.base.version import __version__
 
 if TYPE_CHECKING:
     from kermack.analysis.analyze import analyze
+    from kermack.analysis.bifurcation import bifurcation
     from kermack.analysis.calibrate import calibrate
     from kermack.analysis.compare import compare
     from kermack.analysis.course import course
@@ -39,6 +40,7 @@ _HOMES = {
     "Model": "model.model",
     "Scenarios": "formats.scenarios",
     "analyze": "analysis.analyze",
+    "bifurcation": "analysis.bifurcation",
     "calibrate": "analysis.calibrate",
     "colours": "views.colours",
     "compare": "analysis.compare",
@@ -69,6 +71,7 @@ __all__ = [
     "Scenarios",
     "__version__",
     "analyze",
+    "bifurcation",
     "calibrate",
     "colours",
     "compare",
