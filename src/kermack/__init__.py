@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from kermack.analysis.compare import compare
     from kermack.analysis.course import course
     from kermack.analysis.phase import phase
+    from kermack.analysis.sensitivity import sensitivity
     from kermack.analysis.spectrum import spectrum
     from kermack.engines.simulate import simulate
     from kermack.engines.sweep import sweep
@@ -55,6 +56,7 @@ _HOMES = {
     "phase": "analysis.phase",
     "picture": "views.draw",
     "report": "views.report",
+    "sensitivity": "analysis.sensitivity",
     "serve": "web.serve",
     "show": "views.description",
     "simulate": "engines.simulate",
@@ -87,6 +89,7 @@ __all__ = [
     "picture",
     "progress",
     "report",
+    "sensitivity",
     "serve",
     "show",
     "simulate",
