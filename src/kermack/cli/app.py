@@ -15,8 +15,14 @@ from kermack.cli.common import Command
 GROUPS = {
     "Look at a model": (writing.models, writing.show, writing.convert, writing.serve),
     "Run it": (running.simulate, running.sweep, running.compare),
-    "Explain it": (explaining.spectrum, explaining.sensitivity),
-    "Meet data": (observing.data,),
+    "Explain it": (
+        explaining.analyze,
+        explaining.phase,
+        explaining.spectrum,
+        explaining.bifurcation,
+        explaining.sensitivity,
+    ),
+    "Fit it to data": (observing.data, observing.fit),
 }
 COMMANDS = {each.function.__name__: (title, each) for title, group in GROUPS.items() for each in group}
 

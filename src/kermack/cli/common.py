@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import kermack as km
 from kermack.cli import streams
 from kermack.cli.meter import Meter
-from kermack.cli.options import DRAWING, NEGATED, OUTPUTS, flag_of
+from kermack.cli.options import DRAWING, NEGATED, OUTPUT, flag_of
 from kermack.cli.paths import check_outputs
+from kermack.cli.target import calibrated, check_reached
 
 if TYPE_CHECKING:
     from kermack.base.result import Result
@@ -41,8 +42,7 @@ class Command(NamedTuple):
         }
         inputs = [text for name in _INPUTS for text in _each(given.get(name, []))]
         panels = {each.name.removeprefix(NEGATED): each.default.rich_help_panel for each in self.options}
-        output = OUTPUTS[0].default.rich_help_panel
-        wanted = {name: given.pop(name) for name in list(given) if panels[name] == output}
+        wanted = {name: given.pop(name) for name in list(given) if panels[name] == OUTPUT}
         drawing = {name: given.pop(name) for name in list(given) if panels[name] == DRAWING}
         _check(wanted, drawing, inputs)
         if "output" in given:
@@ -51,7 +51,7 @@ class Command(NamedTuple):
         with warnings.catch_warnings(record=True) as caught, km.progress(meter):
             warnings.simplefilter("always", km.KermackWarning)
             try:
-                result = self.function(**given)
+                result = self._call(given)
                 if result is None:
                     return 0
                 return _present(_steps(result, wanted, drawing, shlex.join(["kermack", *arguments])), meter)
@@ -60,6 +60,15 @@ class Command(NamedTuple):
                 texts = [*getattr(result, "warnings", ()), *(str(each.message) for each in caught)]
                 for text in dict.fromkeys(texts):
                     streams.say(f"Warning: {text}")
+
+    def _call(self, given: dict[str, Any]) -> Result | None:
+        if (text := given.pop("target_r0", None)) is None:
+            return self.function(**given)
+        given, target = calibrated(given, text)
+        result = self.function(**given)
+        if self.function.__name__ in ("analyze", "compare"):
+            check_reached(result, target)
+        return result
 
 
 def command(*options: Parameter, examples: Sequence[str]) -> Callable[[Function], Command]:
@@ -85,7 +94,7 @@ Step = Callable[[], str | bytes | None]  # writes a file, or gives what is to be
 
 def _present(steps: Sequence[Step], meter: Meter) -> int:
     """Take every step, whichever of them fail, so that one bad output does not cost the others."""
-    status = 0
+    status, told = 0, set()
     for step in steps:
         try:
             if content := step():
@@ -95,7 +104,9 @@ def _present(steps: Sequence[Step], meter: Meter) -> int:
             continue
         except Exception as error:
             meter.clear()
-            status = max(status, streams.explain(error))
+            if str(error) not in told:
+                status = max(status, streams.explain(error))
+            told.add(str(error))
     return status
 
 

@@ -6,7 +6,86 @@ from typing import Any
 
 import kermack as km
 from kermack.cli.common import command
-from kermack.cli.options import CHANGES, LOG, MODEL, OUTPUTS, READING, RUN, argument, only, option
+from kermack.cli.options import (
+    CHANGES,
+    DRAWING,
+    LOG,
+    MODEL,
+    OUTPUTS,
+    READING,
+    RUN,
+    argument,
+    negation,
+    only,
+    option,
+)
+
+PERIOD = option("period", float, "T", "The period of the seasons, where it cannot be told from the model.")
+
+
+@command(
+    MODEL,
+    PERIOD,
+    option("efficacy", float, "SHARE", "The share of the vaccinated who become immune; 1 by default."),
+    option("until", float, "T", "Also follow a run to this time: its effective number and its peaks."),
+    option("every", float, "DT", "The time between that run's outputs."),
+    option("of", str, "EXPR", "The compartment or expression whose peaks are followed."),
+    *CHANGES,
+    *OUTPUTS,
+    examples=[
+        "analyze sir --set N=763 --set I=1 --efficacy 0.9",
+        "analyze seir-demography --until 1000 --plot waves.png",
+    ],
+)
+def analyze(model: Any, **options: Any) -> Any:
+    """Derive R0, thresholds, the final size, equilibria and their stability.
+
+    --out and --plot give the effective reproduction number along a run.
+    """
+    return km.analyze(model, **options)
+
+
+@command(
+    MODEL,
+    option("of", list[str], "X,Y", "The compartments across and up; S and I by default."),
+    option("starts", list[str], "N", 'The number of runs; or, repeated, the start of each: "I=0.2,R=0.5".'),
+    option("until", float, "T", "The time to stop at; by default, once the first run is at rest."),
+    *CHANGES,
+    *OUTPUTS,
+    examples=["phase sir-demography --of S,I --plot phase.png"],
+)
+def phase(model: Any, starts: list[str] | None = None, **options: Any) -> Any:
+    """Follow runs in the plane of two compartments.
+
+    The plot adds the direction field, the nullclines and the equilibria.
+    """
+    if starts:
+        options["starts"] = int(starts[0]) if len(starts) == 1 and starts[0].isdecimal() else starts
+    return km.phase(model, **options)
+
+
+@command(
+    MODEL,
+    option("vary", list[str], "NAME=VALUES", "The parameter, and its values: beta=0.1:2:200."),
+    option("of", str, "NAME", "The compartment to follow."),
+    option("skip", float, "T", "With seasons: leave out the transient, up to this time."),
+    option("until", float, "T", "With seasons: the time to stop at."),
+    option("starts", int, "N", "With seasons: the number of starts for each value; 5 by default."),
+    PERIOD,
+    *only(RUN, "threads"),
+    *CHANGES,
+    *OUTPUTS,
+    LOG,
+    negation("log", "Use a linear scale.", DRAWING),
+    examples=["bifurcation sir-demography --vary beta=0.05:1:100 --plot branches.png"],
+)
+def bifurcation(model: Any, vary: list[str] | None = None, **options: Any) -> Any:
+    """Show where a model settles, against one parameter.
+
+    Without seasons it follows the equilibria. With seasons it looks once a period, and gives each attractor's
+    cycle length and largest Lyapunov exponent.
+    """
+    return km.bifurcation(model, vary or [], **options)
 
 
 @command(

@@ -78,6 +78,7 @@ CHANGES = panel(
         "What one unit of time is: day, week, month or year. Rates are not converted.",
     ),
     ("infected", list[str], "NAMES", "The compartments that carry infection, for R0."),
+    ("target_r0", str, "R0", "Then scale beta to give this R0; 2.5:NAME scales another parameter."),
 )
 
 RUN = panel(
@@ -110,8 +111,9 @@ READING = panel(
     ("weeks", str, "KIND", "Which weeks are meant: iso or mmwr."),
 )
 
+OUTPUT = "Output"
 OUTPUTS = panel(
-    "Output",
+    OUTPUT,
     ("json", bool, None, "Print one JSON object in place of the tables."),
     ("out", str, "FILE.csv", "Write the full table; with -, print it in place of the summary."),
     ("plot", str, "FILE.png", "Draw the result, as .png, .svg or .pdf."),

@@ -62,16 +62,18 @@ def _check_path(flag: str, name: str) -> None:
 
 def _read(inputs: Sequence[str]) -> Iterator[os.stat_result]:
     """The files that a command reads: those it names, standard input, and those that they name in turn."""
-    for name in inputs:
-        for each in (name, *_attached(name)):
-            with contextlib.suppress(OSError, ValueError, AttributeError):
-                yield os.fstat(sys.stdin.fileno()) if each == "-" else os.stat(each)
+    names = list(inputs)
+    for _ in range(2):  # a scenario file names its model, and the model its tables
+        names += [file for name in dict.fromkeys(names) for file in _attached(name)]
+    for name in names:
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            yield os.fstat(sys.stdin.fileno()) if name == "-" else os.stat(name)
 
 
 def _attached(name: str) -> Iterator[str]:
     from kermack.formats.toml import MAX_BYTES, decode, parse_toml
 
-    if not os.path.isfile(name):
+    if not os.path.isfile(name) or name.lower().endswith(_SUFFIXES["--out"][:-1]):
         return
     try:
         pending: list[object] = [parse_toml(decode(read_bytes(name, MAX_BYTES), name), name)[0]]

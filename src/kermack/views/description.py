@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
@@ -22,6 +23,8 @@ from kermack.views.formulas import plain
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from kermack.analysis.analyze import Analysis
 
 _LISTED = 6  # the most values of one array that a table spells out
 
@@ -49,14 +52,30 @@ class Description(Result):
 
     @property
     def R0(self) -> float | None:
-        return None
+        return self._analysis.R0
 
     @property
     def R0_formula(self) -> str | None:
-        return None
+        return self._analysis.R0_formula
+
+    @functools.cached_property
+    def _analysis(self) -> Analysis:
+        from kermack.analysis.analyze import Analysis
+        from kermack.analysis.reproduction import baseline_of
+
+        return Analysis(baseline_of(self.model), 1.0, (None, None, None))
 
     def _threshold_section(self) -> Section:
-        return Section("")
+        """R0, with whatever qualifies it or stands in its way."""
+        analysis, lines = self._analysis, []
+        if analysis.period and analysis.R0 is not None:
+            lines.append(f"R0 = {number(analysis.R0)}, the periodic threshold")
+        if (value := analysis.R0_averaged if analysis.period else analysis.R0) is not None:
+            name = "R0 of the averaged rates" if analysis.period else "R0"
+            lines.append(" = ".join(dict.fromkeys(filter(None, [name, analysis.R0_formula, number(value)]))))
+        return Section(
+            "Reproduction number", notes=lines + [t for t in analysis.warnings if t not in self.warnings]
+        )
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each initial value and parameter, or for each of its strata."""
@@ -150,6 +169,25 @@ class Description(Result):
         facts += f" Infection is carried by {', '.join(model.infected)}." * bool(model.infected)
         return Section(model.name, notes=list(filter(None, [model._system.declared.doc, facts])))
 
+    def _statements(self) -> dict[str, str]:
+        """All that the model declares, in a line for each name."""
+        declared = self.model._system.declared
+        given = {
+            name: entry["expression"] or _listed(entry["value"])
+            for name, entry in (self.parameters | self.compartments).items()
+        }
+        given |= {
+            name: _table_text(q.value)
+            for name, q in declared.parameters.items()
+            if isinstance(q.value, TimeTable)
+        }
+        return {
+            **{name: f"{name} = {text}" for name, text in given.items()},
+            **{name: entry["text"] for name, entry in self.definitions.items()},
+            **{name: f"{name}: {text}" for name, text in self.model.flows.items()},
+            **{f'"{each.name}"': _in_words(each) for each in declared.interventions},
+        }
+
     def _tables(self) -> list[Section]:
         declared = self.model._system.declared
         flows = [
@@ -196,17 +234,23 @@ def _some(texts: Any, most: int) -> str:
     )
 
 
+def _listed(value: Any) -> str:
+    """A number, a few numbers, or the span of many."""
+    values = np.array(value, float)
+    if values.ndim <= 1 and values.size <= _LISTED:
+        return "; ".join(number(each, 6) for each in values.ravel())
+    return f"{number(values.min())} to {number(values.max())}, mean {number(values.mean())}"
+
+
+def _table_text(table: TimeTable) -> str:
+    points = [f"{value:g} at {time:g}" for time, value in zip(table.times, table.values, strict=True)]
+    return f"{_some(points, _LISTED)}; {'joined by lines' if table.linear else 'in steps'}"
+
+
 def _row(quantity: Quantity, entry: dict[str, Any]) -> tuple[Cell, ...]:
-    values, given = np.array(entry["value"], float), entry["expression"] or ""
-    if isinstance(table := quantity.value, TimeTable):
-        kind = "joined by lines" if table.linear else "in steps"
-        given = f"{len(table.times):,} values {kind}, from time {table.times[0]:g} to {table.times[-1]:g}"
-    if not values.ndim:
-        shown = number(float(values), 6)
-    elif values.ndim == 1 and values.size <= _LISTED:
-        shown = "; ".join(map(number, values))
-    else:
-        shown = " to ".join(dict.fromkeys(map(number, (values.min(), values.max()))))
+    given = (
+        _table_text(quantity.value) if isinstance(quantity.value, TimeTable) else entry["expression"] or ""
+    )
     low, high = quantity.low, quantity.high
     limits = {
         (True, True): f"{low:g} to {high:g}",
@@ -214,7 +258,7 @@ def _row(quantity: Quantity, entry: dict[str, Any]) -> tuple[Cell, ...]:
         (False, True): f"up to {high:g}",
     }.get((math.isfinite(low), math.isfinite(high)), "")
     label = quantity.name + (f" by {', '.join(entry['by'])}" if entry["by"] else "")
-    return label, shown, given, limits, quantity.doc
+    return label, _listed(entry["value"]), given, limits, quantity.doc
 
 
 def _route(flow: Flow) -> str:

@@ -74,7 +74,7 @@ def draw_diagram(result: Description, ax: Any = None) -> Axes:
 
 def _measure(text: str, size: float) -> float:
     font = FontProperties(
-        rcParams["font.family"], size=size, weight="bold" if size == NAME_SIZE else "normal"
+        family=rcParams["font.family"], size=size, weight="bold" if size == NAME_SIZE else "normal"
     )
     return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
 

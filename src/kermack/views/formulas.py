@@ -146,7 +146,9 @@ def symbol(name: str) -> Maths:
     greek = len(letter) == 1 and letter in _SMALL + _CAPITAL
     base = Maths(f"\\{greek_name(letter)}" if greek else letter, f"<mi>{html.escape(letter)}</mi>")
     below = parts[2] or parts[3]
-    return script(base, symbol(below)) if below else base
+    if not below:
+        return base
+    return script(base, Maths(below, f"<mn>{below}</mn>") if below.isdecimal() else symbol(below))
 
 
 def _number(value: float) -> Maths:

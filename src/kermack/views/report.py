@@ -9,25 +9,38 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from kermack.analysis.compare import Comparison
 from kermack.base.errors import InputError, KermackError
 from kermack.base.files import PathLike, write_text
 from kermack.base.result import Result
 from kermack.base.summary import Section
 from kermack.base.version import __version__
+from kermack.inference.result import Fit
 from kermack.model.model import Model
 from kermack.views import style
 from kermack.views.cells import columns
 from kermack.views.description import Description
 
 _LARGEST_SVG = 1_500_000  # bytes; a busier figure goes in as a bitmap
-_KINDS = {"Description": "Model", "Catalogue": "Library", "Data": "Data"}
+_KINDS = {"Description": "Model", "Catalogue": "Library"}
 _CAPTIONS = {
     "Simulation": "The run over time.",
     "Ensemble": "The runs over time: their median, and the range of the middle 50% and 95%.",
     "Sweep": "The runs of the sweep.",
     "Comparison": "The scenarios against the baseline.",
     "Data": "The data, as they were read.",
+    "Analysis": "A run, and the effective reproduction number along it.",
+    "Phase": "Runs in the phase plane.",
+    "Spectrum": "The series, and the amplitude of its cycles.",
+    "Bifurcation": "Where the model settles, against the varied parameter.",
+    "Sensitivity": "How much each parameter matters.",
     "Fit": "The data, and the fitted model.",
+}
+_CHECKS = {
+    "fit": _CAPTIONS["Fit"],
+    "residuals": "The residuals. A pattern in them means that the model misses something.",
+    "profiles": "The profile likelihoods, from which the intervals come.",
+    "pairs": "The joint uncertainty of the estimates.",
 }
 
 
@@ -56,6 +69,8 @@ def report(
     figures = [] if described else _figures(result, options)
     if first.rows:
         sections.insert(0, first._replace(title=""))
+    if isinstance(result, Comparison):
+        sections.append(_differences(result))
     templates = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -82,7 +97,13 @@ def _figures(result: Result, options: dict[str, Any]) -> list[_Figure]:
     if not hasattr(result, "_view"):
         return []
     name = type(result).__name__
-    return [_figure(result, _CAPTIONS.get(name, f"{name}."), options, asked=bool(options))]
+    caption = _CHECKS.get(str(options.get("kind"))) or _CAPTIONS.get(name, f"{name}.")
+    figures = [_figure(result, caption, options, asked=bool(options))]
+    if isinstance(result, Fit):
+        uncertainty = ["pairs"] if result.posterior else ["profiles"] if result._profiles else []
+        kinds = [kind for kind in ("fit", "residuals", *uncertainty) if kind != options.get("kind", "fit")]
+        figures += [_figure(result, _CHECKS[kind], {"kind": kind}) for kind in kinds]
+    return figures
 
 
 def _figure(result: Result, caption: str, options: dict[str, Any], asked: bool = False) -> _Figure:
@@ -98,6 +119,17 @@ def _figure(result: Result, caption: str, options: dict[str, Any], asked: bool =
             raise
         return _Figure(f"A figure is left out: {error.message}.")
     return _Figure(caption, f"data:image/{kind};base64,{base64.b64encode(content).decode()}")
+
+
+def _differences(comparison: Comparison) -> Section:
+    """What each scenario's model says that the baseline's, which the page gives in full, does not."""
+    base, *others = (Description(comparison[name].model)._statements() for name in comparison)
+    rows = []
+    for name, own in zip(list(comparison)[1:], others, strict=True):
+        changes = [text for key, text in own.items() if base.get(key) != text]
+        changes += [f"without {key}" for key in base if key not in own]
+        rows.append((name, "; ".join(changes) or "nothing"))
+    return Section("What each scenario changes", rows=rows)
 
 
 def _model_part(model: Model, more: list[Section]) -> dict[str, Any]:
