@@ -211,6 +211,7 @@ class Search:
             cases = cases or shown[self.infected].any()
         slowest = next((value for value in values if value.imag), values[0] if len(values) else 0j)
         labels = self.system.state_labels()
+        rounding = np.abs(matrix.diagonal()) < 1e-13 * np.abs(values).max(initial=0)
         return Equilibrium(
             kind=("endemic" if cases else "disease-free") if self.roles.infected else None,
             state={name: float(value) for name, value in by_name(self.system, shown).items()},
@@ -221,7 +222,7 @@ class Search:
             damping_time=-1 / float(slowest.real) if stable and slowest.real < 0 else None,
             continuum=continuum,
             variables=[labels[i] for i in self.laws.free],
-            jacobian=matrix,
+            jacobian=matrix - np.diag(matrix.diagonal() * rounding),
             _vector=root,
         )
 

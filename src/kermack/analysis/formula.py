@@ -151,8 +151,19 @@ def _positive(term: Any) -> Any:
     return term
 
 
+def _with_symbols(base: Baseline) -> Baseline:
+    """The same model, in which a parameter written as ``1 / 7``, or as a table, is a number of its own."""
+    system = base.system
+    plain = {"const"} if base.timing.period else {"const", "time"}
+    names = [name for name in system.declared.parameters if system.graph.leaves[system.start[name]] <= plain]
+    return Baseline(base.model._with_inputs(names), base.timing.period) if names else base
+
+
 def formula_of(base: Baseline, invasion: Invasion, seconds: float = SECONDS) -> Formula | None:
     """The formula of the averaged R0; None if no short one is found within ``seconds``."""
+
+    base = _with_symbols(base)
+    invasion = base.invasion or invasion
 
     def derive() -> Formula | None:
         try:

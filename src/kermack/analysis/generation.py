@@ -137,7 +137,10 @@ class Generation:
                 radius = rightmost(f[:, entries] @ stays)
                 lasting = (stays < -1e-9 * np.abs(stays).max(axis=1, keepdims=True)).any(axis=(1, 2))
             radius[lasting] = np.inf
-        return np.where(radius > _ENDLESS, np.inf, np.maximum(radius, 0))
+        # Rounding to 14 digits removes the trace of the guard, so that a number on the threshold is exactly 1.
+        with np.errstate(all="ignore"):
+            unit = 10.0 ** (13 - np.floor(np.log10(np.clip(radius, 1e-9, _ENDLESS))))
+            return np.where(radius > _ENDLESS, np.inf, np.maximum(np.round(radius * unit) / unit, 0))
 
     def growth(self) -> Floats:
         """The rate at which a small number of cases grows, at each point."""
