@@ -70,7 +70,7 @@ class ManyRuns(Runs):
     @property
     def final_size(self) -> Floats | None:
         """Infections after the start; None if the model does not say which flows are infections."""
-        infections = self.model._system.declared.infections
+        infections = self.model.infections
         return np.sum([self.totals[name] for name in infections], axis=0) if infections else None
 
 

@@ -89,6 +89,11 @@ class Model:
         return self._system.declared.infected
 
     @property
+    def infections(self) -> tuple[str, ...]:
+        """The flows that are new infections."""
+        return self._system.declared.infections
+
+    @property
     def strata(self) -> Mapping[str, tuple[str, ...]]:
         """The levels of each dimension."""
         return MappingProxyType(self._system.strata.levels)
