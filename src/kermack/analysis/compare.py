@@ -116,7 +116,7 @@ class Comparison(Result):
                 f"Cases cannot be counted in {_quoted(uncounted)}: the model does not say which flows are "
                 "infections. Add --infected I, or name the flows to count with --cases."
             )
-        ongoing, idle = [], []
+        ongoing, idle, usual_triggers = [], [], {each.name for each in self.model._system.triggers}
         for name, result in self._results.items():
             model = result.model
             ill = sum(float(np.mean(result.final[each])) for each in model.infected)
@@ -133,7 +133,7 @@ class Comparison(Result):
                     f'"{name}" starts with a population of {number(people)}, and the baseline with {number(usual)}. '
                     'If it should only move people, write S as what is left, such as S = "N - I - R".'
                 )
-            own = [t.name for t in model._system.triggers[len(self.model._system.triggers) :]]
+            own = [t.name for t in model._system.triggers if t.name not in usual_triggers]
             fired = (
                 {each["name"] for each in result._firings()}
                 if isinstance(result, Ensemble)

@@ -39,6 +39,7 @@ class Scenarios:
 
     _document: dict[str, Any]
     _root: Place
+    _folder: Path | None  # where files are sought; None if none may be read
     _models: dict[str, Model]  # of the baseline, and of the scenarios that have their own
 
     def __init__(
@@ -93,7 +94,7 @@ class Scenarios:
         if start is None:
             raise self._root.error("names no model", 'Give one, or add a first line such as: model = "sir"')
         base = variants.applied(
-            start, self._document.get(BASELINE, {}), self._root.at(BASELINE, "the baseline")
+            start, self._document.get(BASELINE, {}), self._root.at(BASELINE, "the baseline"), self._folder
         )
         base = prepared(base, **changes)
         return {BASELINE: base} | self._derived(base)
@@ -127,7 +128,7 @@ class Scenarios:
     def _derived(self, base: Model) -> dict[str, Model]:
         """Each scenario's model, from this baseline unless it has its own."""
         return {
-            name: variants.applied(self._models.get(name, base), entry, self._place(name))
+            name: variants.applied(self._models.get(name, base), entry, self._place(name), self._folder)
             for name, entry in self._document.get("scenarios", {}).items()
         }
 
@@ -136,6 +137,7 @@ class Scenarios:
 
     def _read(self, document: dict[str, Any], origin: Origin, folder: Path | None) -> Scenarios:
         self._root = root = Place("the scenario file", (), origin)
+        self._folder = folder and folder.absolute()
         check_format(document, root)
         if "flows" in document and "compartments" in document:
             raise root.error("is a model file", "Scenarios go under headings such as [scenarios.vaccinated].")
@@ -148,7 +150,7 @@ class Scenarios:
         except TypeError:
             raise view.error("holds what TOML cannot", "Use text, numbers, lists and tables.") from None
         place = root.at(BASELINE, "the baseline")
-        variants.check(fields.table(document.get(BASELINE, {}), place, variants.KEYS), place)
+        variants.check(fields.table(document.get(BASELINE, {}), place, variants.KEYS), place, folder)
         place = root.at("scenarios", '"scenarios"')
         named = document.get("scenarios", {})
         if not isinstance(named, dict):
@@ -160,7 +162,7 @@ class Scenarios:
             place = self._place(name)
             if name.strip() in ("", BASELINE):
                 raise place.error("needs another name", f'"{BASELINE}" is what scenarios are compared with.')
-            variants.check(fields.table(entry, place, ("model", *variants.KEYS)), place)
+            variants.check(fields.table(entry, place, ("model", *variants.KEYS)), place, folder)
             if "model" in entry:
                 self._models[name] = _model(entry, place, folder)
         self._document = {"format": FORMAT} | {key: value for key, value in document.items() if value != {}}

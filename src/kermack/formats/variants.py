@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 from typing import Any
 
 from kermack.base.errors import InputError, suggest
@@ -31,14 +32,19 @@ def from_short_form(text: str) -> dict[str, Any]:
     return entry
 
 
-def check(entry: dict[str, Any], place: Place) -> None:
-    """Refuse what is wrong whatever the model."""
+def check(entry: dict[str, Any], place: Place, folder: Path | None) -> None:
+    """Refuse what is wrong whatever the model. With no ``folder``, that includes values from files."""
     for key, value in entry.items():
         here = place.at(key)
         if key in ("doc", "time_unit"):
             fields.text(value, here)
         elif key in ("set", "param"):
-            fields.table(value, place.at(key, f'"{key}" in {place.what}'))
+            for name, given in fields.table(value, place.at(key, f'"{key}" in {place.what}')).items():
+                if folder is None and isinstance(given, dict) and "file" in given:
+                    raise here.at(name).error(
+                        f'reads "{name}" from a file, which only a scenario file on disk may do',
+                        "Write the values themselves.",
+                    )
         elif key in ("infected", "without"):
             fields.texts(value, here)
         elif key == "interventions":
@@ -51,12 +57,14 @@ def check(entry: dict[str, Any], place: Place) -> None:
                     raise _placed(error, here) from None
 
 
-def applied(model: Model, entry: dict[str, Any], place: Place) -> Model:
+def applied(model: Model, entry: dict[str, Any], place: Place, folder: Path | None) -> Model:
     """The model with a scenario's changes. An error names the scenario, and the line of the key at fault."""
     here = place
     try:
         for key in (key for key in KEYS[1:] if key in entry):
             here, value = place.at(key), entry[key]
+            if key in ("set", "param") and folder is not None:
+                value = {name: _located(given, folder) for name, given in value.items()}
             if key == "set":
                 for name in value:
                     here = place.at(key).at(name)
@@ -76,8 +84,19 @@ def applied(model: Model, entry: dict[str, Any], place: Place) -> Model:
     return model
 
 
+def _located(value: Any, folder: Path) -> Any:
+    named = isinstance(value, dict) and isinstance(value.get("file"), str)
+    return {**value, "file": str(folder / value["file"])} if named else value
+
+
 def _placed(error: InputError, place: Place) -> InputError:
-    found = place.error("", error.hint, error.excerpt or "" if error.span else "", error.span)
+    text = (error.excerpt or "") if error.span else ""
+    if text and place.path[-2:-1] == ("interventions",):  # find which of the entry's keys holds the text
+        keys = [place.at(key) for key in ("at", "when", "until", "duration", "every", "set", "move")]
+        place = next(
+            (key for key in keys if any(text in line for _, line in key.origin.lines_of(key.path))), place
+        )
+    found = place.error("", error.hint, text, error.span)
     found.message = f"in {place.what}, {error.message}"
     found.args = (found.message,)
     return found

@@ -77,7 +77,7 @@ def _groups(result: Runs, of: Any, by: Any, ax: Any, usual: Any = ()) -> list[tu
     if by is not None:
         return [
             (shared.axis_label(result, each), shared.by_level(model, each.text, by))
-            for each in shared.chosen(model, of, [prevalence(model)])
+            for each in shared.chosen(model, of, [prevalence(model)], whole=False)
         ]
     groups = shared.grouped(result, shared.chosen(model, of, usual))
     if ax is not None and np.size(ax) == 1 and len(groups) > 1:

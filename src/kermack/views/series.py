@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +15,7 @@ from kermack.base.summary import number
 from kermack.engines.launch import Floats
 from kermack.engines.simulation import Runs
 from kermack.formats.changes import listed
+from kermack.model.expression import NAME
 from kermack.model.interventions import split_outside_brackets
 from kermack.model.model import Model
 from kermack.views import style
@@ -50,11 +52,15 @@ def named(of: Any) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
-def chosen(model: Model, of: Any, usual: Sequence[str] = ()) -> list[Series]:
-    """The series named by ``of``, or else the usual ones, or else the compartments."""
+def chosen(model: Model, of: Any, usual: Sequence[str] = (), *, whole: bool = True) -> list[Series]:
+    """The series named by ``of``, or else the usual ones, or else the compartments.
+
+    If ``whole``, each is checked to have one value for the whole population.
+    """
     blocks = model._system.blocks
     texts = named(of) or list(usual or blocks)[:MAX_SERIES]
-    model._system.observe(texts, "--of")
+    if whole:
+        model._system.observe(texts, "--of")
     return [Series(text, style.text(text), style.colour(text, model)) for text in texts]
 
 
@@ -73,11 +79,11 @@ def distinct(model: Model, series: Sequence[Series]) -> list[Series]:
 
 
 def by_level(model: Model, text: str, by: Any) -> list[Series]:
-    """A compartment or a flow's series for each level of a dimension, from dark to light."""
+    """A series for each level of a dimension, from dark to light."""
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
-    strata, declared = model._system.strata, model._system.declared
+    strata = model._system.strata
     if not isinstance(by, str) or by not in strata.levels:
         hint = suggest(str(by), strata.levels, "dimensions") if strata.rank else "This model has no [strata]."
         raise InputError(f'there is no dimension "{by}" to draw by', hint)
@@ -87,21 +93,28 @@ def by_level(model: Model, text: str, by: Any) -> list[Series]:
             f"{by} has {len(levels):,} levels, over the limit of {MAX_SERIES} in a plot",
             f'Name some: of=["I[{levels[0]}]", "I[{levels[1]}]"]',
         )
-    function, _, inner = (part.strip() for part in text.rpartition("("))
-    flow = inner.removesuffix(")").strip()
-    counted = function in ("new", "total") and flow in model._system.counted
-    form = (
-        f"{function}({flow}[{{}}])"
-        if counted
-        else text + "[{}]"
-        if text in declared.kinds
-        else f"({text})[{{}}]"
-    )
     ramp = colormaps["viridis"](np.linspace(0, 0.88, len(levels)))
     return [
-        Series(form.replace("{}", f"{by}={level}"), style.text(level), to_hex(shade))
+        Series(_narrowed(model, text, by, level), style.text(level), to_hex(shade))
         for level, shade in zip(levels, ramp, strict=True)
     ]
+
+
+def _narrowed(model: Model, text: str, dimension: str, level: str) -> str:
+    """An expression within one level. Each name is narrowed, so that ``I / N`` stays a ratio of sums."""
+    system, subscript = model._system, f"[{dimension}={level}]"
+    if "@" in text or re.search(r"\bsum\s*\(", text):
+        return f"({text}){subscript}"
+    axis = system.strata.names.index(dimension)
+
+    def narrow(match: re.Match[str]) -> str:
+        name = match["name"]
+        people = name == "N" or name in system.blocks or name in system.counted
+        if not people and not (name in system.names and axis in system.graph[system.names[name]].axes):
+            return match[0]
+        return name + (f"{match['levels'][:-1]}, {subscript[1:]}" if match["levels"] else subscript)
+
+    return re.sub(rf"(?<![\w.])(?P<name>{NAME})(?P<levels>\[[^][]*\])?|\[[^][]*\]", narrow, text)
 
 
 def unit_of(result: Runs, text: str) -> str | None:
@@ -116,7 +129,7 @@ def unit_of(result: Runs, text: str) -> str | None:
     people = people.removesuffix(" of the population")
     if all(term in system.counted for term in terms):
         return f"{people} per {unit}"
-    if per_interval(model, text) and "/" not in text:
+    if re.search(r"\bnew\s*\(", text) and "/" not in text:
         step = result.time[1] - result.time[0]
         return f"{people} per {unit}" if np.isclose(step, 1) else f"{people} per {number(step)} {unit}s"
     return None
