@@ -16,7 +16,7 @@ CROWDED = (5, 23)  # ten thousand molecules each, so a tenth of the runs; the ra
 def test_biomodels_agree_with_their_reference(real_data, tmp_path, number):
     path = real_data / "biomodels" / f"BIOMD{number:010}.xml"
     reference = pd.read_csv(path.with_suffix(".csv"))
-    run = km.simulate(path, until=100, every=5)
+    run = km.simulate(path, until=100, every=5).to_pandas()
     for name in reference.columns[1:]:
         assert_close(run[name], reference[name], 1e-5, name)
     km.convert(path, tmp_path / "model.toml")

@@ -161,7 +161,9 @@ def test_a_trigger_on_one_moment_is_not_missed():
     assert run["A"][-1] == pytest.approx(100 * math.exp(-0.25))
 
 
-@pytest.mark.parametrize(("seconds", "unit"), [(3600, "hour"), (604800, "week"), (365 * 86400, "year")])
+@pytest.mark.parametrize(
+    ("seconds", "unit"), [(1, "second"), (3600, "hour"), (604800, "week"), (365 * 86400, "year")]
+)
 def test_the_unit_of_time_is_read(seconds, unit):
     file = File(2, 4)
     definition = file.model.createUnitDefinition()
@@ -231,7 +233,6 @@ REFUSED = {
     "levels of nesting": lambda: with_law("<apply><minus/>" * 50_000 + "<cn>1</cn>" + "</apply>" * 50_000),
     "terms in a formula": lambda: with_law("<apply><plus/>" + "<cn>1</cn>" * 5000 + "</apply>"),
     "functions written out": lambda: doubling("#(x) * #(x)"),
-    "limit of their size": lambda: doubling("first(x, #(2 * x) + #(x + 2))"),
 }
 
 
@@ -240,6 +241,13 @@ def test_what_is_unsupported_is_refused_by_name(words):
     with pytest.raises(km.InputError, match=words) as caught:
         km.loads(REFUSED[words]())
     assert caught.value.hint
+
+
+def test_functions_that_multiply_the_work_are_stopped(monkeypatch):
+    monkeypatch.setattr("kermack.formats.sbml.formulas.MAX_STEPS", 5000)
+    assert km.loads(doubling("first(x, #(x) + #(2))")).flows["r"] == "-> B : A"
+    with pytest.raises(km.InputError, match="limit of their size"):
+        km.loads(doubling("first(x, #(2 * x) + #(x + 2))"))
 
 
 def test_an_error_gives_its_line():

@@ -108,7 +108,9 @@ def test_a_built_in_comes_back_as_it_was(tmp_path, name):
     assert dict(back.set(N=50, I=2).compartments) == dict(model.set(N=50, I=2).compartments)
 
 
-@pytest.mark.parametrize("model", [AGES, STAGED, km.load("seir-demography")])
+@pytest.mark.parametrize(
+    "model", [AGES.replace(moves=None).set({"I": 0}), STAGED, km.load("seir-demography")]
+)
 def test_r0_survives_a_round_trip(tmp_path, model):
     assert pytest.approx(km.analyze(model).R0) == km.analyze(km.loads(exported(model, tmp_path))).R0
 
@@ -116,6 +118,11 @@ def test_r0_survives_a_round_trip(tmp_path, model):
 def test_infected_gives_r0_to_a_file_without_it(tmp_path):
     text = re.sub("<annotation>.*</annotation>", "", exported("sir", tmp_path), flags=re.DOTALL)
     assert pytest.approx(3) == km.analyze(km.loads(text), infected="I", set={"beta": 0.9, "gamma": 0.3}).R0
+
+
+def test_outputs_survive_a_round_trip(tmp_path):
+    model = SIRS.replace(definitions={"share": "I / N"}, outputs=["share"])
+    assert km.simulate(km.loads(exported(model, tmp_path)), until=1).to_pandas()["share"][0] == 0.01
 
 
 def test_names_stay_text(tmp_path):

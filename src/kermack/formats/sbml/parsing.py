@@ -111,13 +111,13 @@ class _Screen:
             level = attributes.get("level", "unknown")[:10]
             raise self.error(f"SBML Level {level} is not supported", "Export the model as Level 2 or 3.")
         self.open.append([0, 0])
+        self.tags += 1
+        self.limit(self.tags, MAX_TAGS, "tags")
         self.limit(len(self.open), MAX_DEPTH, "levels of nesting")
         if name == f"{ANNOTATION} model":
             self.remarks = attributes
         if self.skipping is not None:
             return
-        self.tags += 1
-        self.limit(self.tags, MAX_TAGS, "tags")
         self.limit(len(attributes), MAX_ATTRIBUTES, "attributes in a tag")
         packages = {found[1] for each in (name, *attributes) if (found := _PACKAGE.match(each))}
         if len(self.open) > 1 and (used := sorted(packages.difference(_PRESENTATION))):

@@ -190,6 +190,10 @@ class _Reader:
         for key, known in (("infected", self.compartments), ("infections", self.flows)):
             if key in remarks:
                 heading[key] = [name for name in self.remarked(key) if name in known]
+        species = [symbols.names[key] for key, kind in symbols.kinds.items() if kind == "species"]
+        shown = [name for name in species if name in self.computed] + self.remarked("outputs")
+        if outputs := [name for name in shown if name in self.computed or name in self.parameters]:
+            heading["outputs"] = outputs
         return heading
 
     def remarked(self, key: str) -> list[str]:

@@ -20,8 +20,8 @@ Where = Mapping[int, int]  # the level along each axis
 
 def too_large() -> InputError:
     return InputError(
-        f"written out stratum by stratum, the model is past the limit of {MAX_OPERATIONS:,} operations for SBML",
-        "Use fewer strata or stages, or save it as TOML.",
+        f"written out in full, the model is past the limit of {MAX_OPERATIONS:,} operations for SBML",
+        "Use fewer strata, stages or interventions, or save it as TOML.",
     )
 
 

@@ -21,6 +21,8 @@ def to_sbml(model: Model) -> str:
     _quantities(draft, switching.assigned)
     _reactions(draft)
     switching.write()
+    if outputs := [key for key, name in draft.declared.items() if name in draft.system.declared.outputs]:
+        draft.remarks["outputs"] = " ".join(outputs)
     text = markup(draft)
     document = libsbml.readSBMLFromString(text)
     if document.getNumErrors():
