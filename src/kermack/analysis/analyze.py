@@ -12,7 +12,7 @@ import numpy as np
 
 from kermack.analysis import floquet
 from kermack.analysis.branching import extinction_chances
-from kermack.analysis.course import Course
+from kermack.analysis.course import Course, followed
 from kermack.analysis.equilibria import Equilibrium, Search, equilibria_obstacle
 from kermack.analysis.field import Field, Floats
 from kermack.analysis.generation import MAX_DENSE, Generation, effective_number
@@ -172,7 +172,7 @@ class Analysis(Result):
     def herd_immunity(self) -> float | None:
         """The share of the susceptible, in every group alike, who must be immune to stop an invasion."""
         threshold = self._threshold(self._base.roles.catching)
-        if threshold == math.inf and self.R0 != math.inf:
+        if threshold == math.inf and not math.isinf(self.R0 or 0):
             self._warn(
                 "No level of immunity stops the infection: it persists by routes that need no susceptibles."
             )
@@ -287,7 +287,7 @@ class Analysis(Result):
     def attack_rates(self) -> dict[str, float]:
         """The attack rate in each stratum, unless people move between them."""
         system = self._base.system
-        if self.final_size is None or not system.strata.rank or system.declared.moves:
+        if not system.strata.rank or self._base.roles.mobile or self.final_size is None:
             return {}
         with np.errstate(all="ignore"):
             shares = self._outbreak.infections / self._people  # type: ignore[operator]
@@ -383,4 +383,5 @@ def analyze(
     for value, option in ((until, "--until"), (every, "--every")):
         if value is not None:
             options.positive(value, option)
-    return Analysis(baseline_of(ready, period), share, (until, every, of))._announced()
+    base = baseline_of(ready, period)
+    return Analysis(base, share, (until, every, None if of is None else followed(base, of)))._announced()

@@ -16,7 +16,7 @@ def extinction_chances(generation: Generation) -> Floats | None:
     """For each infected state, the chance that one case's line ends. None unless every event makes whole cases."""
     new, rest = split(generation.system)
     changes, rates = (new.dense() + rest.dense()).T, generation.per_case[:, :, 0]
-    events, parents = np.nonzero((rates != 0) & changes.any(axis=1)[:, None])
+    events, parents = np.nonzero((rates != 0) & changes.any(axis=1, keepdims=True))
     size, weights = generation.size, rates[events, parents]
     offspring = changes[events] + np.eye(size)[parents]
     if not (weights > 0).all() or (offspring < 0).any() or (offspring % 1).any():

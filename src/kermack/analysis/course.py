@@ -20,8 +20,7 @@ from kermack.base.summary import Section, number
 from kermack.engines import options
 from kermack.engines.plan import make_plan
 from kermack.engines.runner import Runner
-from kermack.engines.simulate import one_run
-from kermack.engines.simulation import Peak, clipped
+from kermack.engines.simulation import Peak, clipped, one_run
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
 
@@ -48,6 +47,20 @@ def natural_period(base: Baseline) -> float | None:
     return max(spirals, key=lambda each: each.stable).period if spirals else None
 
 
+def followed(base: Baseline, of: Any) -> str:
+    """The expression whose peaks are wanted, checked."""
+    if not isinstance(of, str | None):
+        raise InputError(f"--of is {of!r:.40}", 'Give a compartment or an expression, such as "I".')
+    names = base.system.blocks
+    text = of or ("I" if "I" in names else " + ".join(base.roles.infected) or next(iter(names)))
+    graph, nodes = base.system.observe([text], "--of")
+    if graph.reads(nodes[0], ["new"]):
+        raise InputError(
+            "--of uses new(), which has no value at a moment", "Name the flow itself, for its rate."
+        )
+    return text
+
+
 def _tops(values: Floats) -> list[int]:
     """The indices of the maxima that stand clear of what comes before and after them."""
     slopes = np.sign(np.diff(values))
@@ -69,17 +82,7 @@ class Course(Result):
     _view = "analysis:draw_course"
 
     def __init__(self, base: Baseline, until: Any = None, every: Any = None, of: Any = None) -> None:
-        self._base, self.model, infected = base, base.model, base.roles.infected
-        if not isinstance(of, str | None):
-            raise InputError(f"--of is {of!r:.40}", 'Give a compartment or an expression, such as "I".')
-        self.of = of or (
-            "I" if "I" in base.system.blocks else " + ".join(infected) or next(iter(base.system.blocks))
-        )
-        graph, nodes = base.system.observe([self.of], "--of")
-        if graph.reads(nodes[0], ["new"]):
-            raise InputError(
-                "--of uses new(), which has no value at a moment", "Name the flow itself, for its rate."
-            )
+        self._base, self.model, self.of = base, base.model, followed(base, of)
         if until is None:
             until = max(first_wave(base), 8 * (self.predicted_period or 0), 6 * (base.timing.period or 0))
             step = options.round_step(until, 20)

@@ -103,6 +103,8 @@ class Search:
         roots = self._newton(np.hstack([reached, roots]), np.zeros((0, 0), bool), None, 25, keep=0)
         if self.base.invasion:
             roots = np.hstack([self.home[:, None], roots])
+        if not roots.size:
+            return []
         net, gross = (each[self.laws.among] for each in self.field.balance(roots))
         with np.errstate(invalid="ignore"):
             lawful = np.abs(roots - self.laws.completed(roots)) <= 1e-8 * self.sizes[:, None]
@@ -148,7 +150,7 @@ class Search:
         """No step takes a state below ``keep`` times its value."""
         laws, among, sizes = self.laws, self.laws.among, self.sizes[self.laws.among, None]
         state, pending, rows = state.copy(), np.arange(state.shape[1]), np.searchsorted(among, laws.bound)
-        for _ in range(steps):
+        for _ in range(steps if len(pending) else 0):
             tell("Finding equilibria")
             here = state[:, pending]
             x, slope, matrix = here[among], self.field.slope(here)[among], self.field.jacobian(here, among)
@@ -188,7 +190,7 @@ class Search:
             if not values.all():
                 present = roots[self.infected].any(axis=0) == root[self.infected].any()
                 alike = np.flatnonzero(present)
-                matrices = self.laws.jacobian(self.field, roots[:, alike]) if len(alike) else []
+                matrices = list(self.laws.jacobian(self.field, roots[:, alike])) if len(alike) else []
                 flat = [
                     i
                     for i, m in zip(alike, matrices, strict=True)

@@ -76,6 +76,10 @@ def _invasion(result: Analysis) -> Section:
         )
     elif len(chances) > 1 or result.extinction not in chances.values():
         rows += [(f"extinction from one case in {name}", chance) for name, chance in chances.items()]
+    if base.invasion and base.timing.changing:
+        notes.append(
+            "The chance of extinction needs constant rates: an ensemble of exact runs gives it here."
+        )
     if base.invasion and base.system.strata.rank:
         notes.append(
             "With strata R0 has no formula: it is the spectral radius of the next-generation matrix."
@@ -113,7 +117,7 @@ def _outbreak(result: Analysis) -> list[Section]:
         rows.append((f"peak of {name}", text))
     rows += _rows(("final size", result.final_size), ("attack rate", _share(result.attack_rate)))
     notes = []
-    if rows and not result._closed:
+    if rows and not result._closed and result._base.roles.catching:
         notes.append("There is no final size, because births or the loss of immunity renew the susceptible.")
     elif result.final_size == 0 and not any(peak.value for peak in result.peaks.values()):
         notes.append(

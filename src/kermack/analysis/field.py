@@ -187,7 +187,7 @@ def solved(matrices: Floats, right: Floats) -> Floats:
 def rightmost(matrices: Floats) -> Floats:
     """The largest real part of each matrix's eigenvalues; NaN where the matrix is not finite."""
     if matrices.shape[-1] <= 1:
-        return matrices.sum(axis=(1, 2))
+        return np.asarray(matrices.sum(axis=(1, 2)))
     finite = np.isfinite(matrices).all(axis=(1, 2))
     parts = np.full(len(matrices), np.nan)
     parts[finite] = np.linalg.eigvals(matrices[finite]).real.max(axis=1)

@@ -15,7 +15,7 @@ from kermack.analysis.infection_free import returned
 from kermack.analysis.reproduction import Baseline, Invasion
 from kermack.analysis.symbolic import exact, expressions, symbol, within
 
-SECONDS = 8.0
+SECONDS = 5.0
 MAX_INFECTED = 40  # states
 _LONGEST = 600  # characters
 
@@ -52,7 +52,7 @@ class _Derivation:
         )
 
     def start(self) -> list[Any]:
-        """The initial state with the infected put back. With N undeclared, it is written in terms of N."""
+        """The initial state with the infected put back. A number given for S is the symbol ``S_0``."""
         system, state = self.system, np.full((self.system.n_states, 1), sympy.S.Zero, object)
         names = {}
         for name in system.blocks.keys() & self.base.model._inputs.keys():
@@ -63,10 +63,29 @@ class _Derivation:
         )
         for name, value in zip(system.blocks, starts, strict=True):
             state[system.states(name).start] = value.xreplace(names)
-        if "N" not in system.declared.kinds and len(self.roles.hosts) == 1 and self.roles.naive:
-            self.values[symbol("N")] = float(self.invasion.initial.sum())
-            state[system.states(self.roles.naive[0]).start] += symbol("N") - state.sum()
-        return [sympy.sympify(entry, strict=True) for entry in returned(self.roles, state)[:, 0]]
+        for host in self.roles.hosts:
+            members, plainest = self.roles.states(host), [name for name in self.roles.naive if name in host]
+            if plainest and not state[members].sum().free_symbols - set(names.values()):
+                size = self.size(host, float(self.invasion.initial[members].sum()))
+                state[system.states(plainest[0]).start] += 0 if size is None else size - state[members].sum()
+        return list(sympy.S.Zero + returned(self.roles, state)[:, 0])
+
+    def size(self, host: list[str], total: float) -> Any:
+        """What the model calls the size of a host whose initial values are numbers, if it calls it anything."""
+        system, graph = self.system, self.system.graph
+        divisors = {node.args[1] for node in graph.nodes if node.op == "div"}
+        for name in system.declared.parameters:
+            fitting = name.startswith("N") or (total > 1 and system.names[name] in divisors)
+            if fitting and math.isclose(self.values.get(symbol(name), math.nan), total, rel_tol=1e-9):
+                return symbol(name)
+        if math.isclose(total, 1, rel_tol=1e-9):
+            return sympy.S.One
+        own = sum(self.unknowns[i] for i in np.flatnonzero(self.roles.states(host)))
+        for name in [*system.declared.definitions, *({"N"} - system.declared.kinds.keys())]:
+            if expressions(system, [system.names[name]], self.unknowns, self.time, self.near)[0] == own:
+                self.values[symbol(name)] = total
+                return symbol(name)
+        return None
 
     def states(self) -> Iterator[dict[Any, Any]]:
         """Candidates for the infection-free state."""
@@ -101,7 +120,14 @@ class _Derivation:
                 f, v = f.extract(kept, kept), v.extract(kept, kept)
                 entries = [i for i in range(len(kept)) if any(f[i, :])]
                 stays = v.LUsolve(sympy.eye(len(kept))[:, entries])
-                yield self.radius((f[entries, :] * stays).applyfunc(_tidy)) if entries else sympy.S.Zero
+                routes = [
+                    [
+                        sympy.Add(*map(_factored, f[i, :].T.multiply_elementwise(stays[:, j])))
+                        for j in range(stays.cols)
+                    ]
+                    for i in entries
+                ]
+                yield self.radius(sympy.Matrix(routes)) if entries else sympy.S.Zero
 
     def radius(self, matrix: Any) -> Any:
         """The largest of the roots of the irreducible blocks, such as one for each strain."""
@@ -110,6 +136,8 @@ class _Derivation:
         return roots[0] if len(roots) == 1 else sympy.Max(*roots, evaluate=False)
 
     def root(self, block: Any) -> Any:
+        if block.rows == 1:
+            return _tidy(block[0])
         x = sympy.Dummy()
         plain = {entry: sympy.Dummy() for entry in block if entry != 0}
         back = {dummy: entry for entry, dummy in plain.items()}
@@ -119,6 +147,9 @@ class _Derivation:
             return _root(_tidy(terms[powers[0] - 1]), powers[0]) if powers else sympy.S.Zero
         if powers != [powers[0], 2 * powers[0]]:
             raise NotImplementedError
+        if block.rows == 2:
+            a, b, c, d = map(_tidy, block)
+            return sympy.Mul(sympy.S.Half, a + d + _root((a - d) ** 2 + 4 * b * c, 2), evaluate=False)
         a, b = (_tidy(terms[power - 1]) for power in powers)
         return _root((a + _root(a**2 + 4 * b, 2)) / 2, powers[0])
 
@@ -130,11 +161,16 @@ def _root(value: Any, order: int) -> Any:
 def _tidy(expression: Any) -> Any:
     """The shortest of a few forms, with ``1 - rho`` for ``-(rho - 1)``."""
     factored = sympy.factor(expression)
-    forms = [factored, sympy.Add(*map(sympy.factor, sympy.Add.make_args(expression)))]
+    routes = sympy.Add(*map(_factored, sympy.Add.make_args(expression)))
+    forms = [factored, routes, sympy.factor_terms(routes)]
     if any(part.is_Add and len(part.args) > 2 for part in sympy.Mul.make_args(factored)):
         top, bottom = sympy.fraction(factored)
         forms.append(sympy.Mul(*map(_horner, sympy.Mul.make_args(top))) / bottom)
     return min(map(_positive, forms), key=sympy.count_ops)
+
+
+def _factored(term: Any) -> Any:
+    return _positive(sympy.factor(term))
 
 
 def _horner(part: Any) -> Any:

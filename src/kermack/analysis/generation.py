@@ -48,7 +48,7 @@ def split(system: System, flows: Collection[str] | None = None) -> tuple[Tally, 
 
 def spread(size: int) -> Floats:
     """Positive numbers in no simple ratio, to probe many states with one direction."""
-    return 1 + np.arange(1.0, size + 1) * 0.6180339887498949 % 1
+    return np.asarray(1 + np.arange(1.0, size + 1) * 0.6180339887498949 % 1)
 
 
 class Generation:

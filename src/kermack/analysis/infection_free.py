@@ -42,10 +42,9 @@ def returned(roles: Roles, state: NDArray[Any], names: Collection[str] | None = 
             continue
         result[system.states(name)] = 0
         total = sum(map(held, homes))
+        empty = np.equal(total, 0).astype(int)
         for home in homes:
-            share = (
-                1 if len(homes) == 1 else (held(home) + (total == 0)) / (total + len(homes) * (total == 0))
-            )
+            share = 1 if len(homes) == 1 else (held(home) + empty) / (total + len(homes) * empty)
             first = system.states(home).start
             result[first : first + size] += share * held(name)
     return result
@@ -93,7 +92,7 @@ def infection_free(field: Field, initial: Floats) -> InfectionFree:
     start = returned(roles, initial)
     among = np.flatnonzero(roles.peopled & roles.read)
     net, gross = field.balance(start)
-    steady = (np.abs(net[among]) <= _BALANCED * gross[among]).all(axis=0)
+    steady = np.asarray((np.abs(net[among]) <= _BALANCED * gross[among]).all(axis=0))
     if steady.all() or len(among) > MAX_SETTLING:
         return InfectionFree(start, steady)
     state, rested = settle(field, start, among)

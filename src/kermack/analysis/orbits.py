@@ -72,7 +72,7 @@ class Shooting:
             )
             if legal.any():
                 ends[legal] = np.log(self.path(begin[:, legal], [self.period])[:, 0, free])
-            return np.nan_to_num(ends - flat, nan=1e6, neginf=1e6, posinf=1e6).reshape(logs.shape)
+            return np.where(np.isfinite(ends - flat), ends - flat, 1e6).reshape(logs.shape)
 
         if not len(free):
             return home

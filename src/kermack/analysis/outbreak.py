@@ -9,6 +9,7 @@ import numpy as np
 
 from kermack.analysis.field import Floats
 from kermack.analysis.generation import spread
+from kermack.analysis.infection_free import returned
 from kermack.analysis.reproduction import Baseline
 from kermack.analysis.roles import linked, reach
 from kermack.base.errors import ComputationError
@@ -82,6 +83,22 @@ def first_wave(base: Baseline) -> float:
     return float(max(span, 1.25 * _scheduled(base)))
 
 
+def _renewal(base: Baseline) -> float:
+    """How long births and waning need to undo immunity, where the first wave may not be the highest; else 0."""
+    invasion, system = base.invasion, base.system
+    if not invasion or not invasion.number[0] > 1:
+        return 0.0
+    naive = np.abs(returned(base.roles, invasion.initial, base.roles.infected) - invasion.state)
+    if naive.sum() < 0.01 * invasion.state.sum() and not (system.triggers or base.timing.changing):
+        return 0.0
+    healthy = ~base.roles.states(base.roles.infected)[:, None]
+    probe = healthy * invasion.state.mean()
+    net, gross = base.field.balance(probe)
+    with np.errstate(all="ignore"):
+        waits = 2 * probe / (gross - net)
+    return 3 * float(waits[np.isfinite(waits) & (gross - net > 1e-9 * gross)].max(initial=0))
+
+
 def _counted(base: Baseline, batch: Batch) -> Floats:
     counts = batch.summary[0, batch.layout.values][base.system.n_states :]
     flows = [counts[base.system.counts(flow)] for flow in base.roles.catching]
@@ -92,6 +109,7 @@ def follow(base: Baseline, closed: bool) -> Outbreak:
     """Run the model, with its interventions, for ever longer until its peaks and its size no longer change."""
     names, until = base.roles.infected, 2 * first_wave(base)
     infected, earlier, result = base.roles.states(names), None, None
+    least = 0.0 if closed else _renewal(base)
     for _ in range(_EXTENSIONS):
         tell("Following the outbreak")
         runner = Runner(base.model, until=until, counts=True, peaks=1, wide=False, rtol=1e-10, effort=0.1)
@@ -114,8 +132,8 @@ def follow(base: Baseline, closed: bool) -> Outbreak:
             earlier is not None and total - earlier[0] <= 1e-9 * total and cases <= earlier[1] * (1 + 1e-9)
         )
         result = Outbreak(peaks, infections if closed and ended else None)
-        if ended if closed else all(math.isfinite(peak.value) for peak in peaks.values()):
+        if ended if closed else until >= least and all(math.isfinite(peak.value) for peak in peaks.values()):
             break
-        earlier, until = (total, cases), 4 * until
+        earlier, until = (total, cases), max(4 * until, least)
     assert result is not None
     return result

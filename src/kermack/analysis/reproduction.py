@@ -94,7 +94,9 @@ class Invasion:
         system, rates = self.system, np.abs(self.field.rates(self.state)[:, 0])
         touching = np.concatenate([tally.rates for tally in split(system)])
         ends = np.cumsum([system.strata.count(channel.axes) for channel in system.channels])
-        return system.channels[np.searchsorted(ends, touching[rates[touching].argmax()], side="right")].flow
+        return system.channels[
+            int(np.searchsorted(ends, touching[rates[touching].argmax()], side="right"))
+        ].flow
 
     def _unlisted(self) -> str:
         system, roles = self.system, roles_of(self.system)
@@ -141,6 +143,10 @@ class Baseline:
             notes.append(
                 "The rates change with time and have no period that can be told from the model, so R0 is that at "
                 "the start. If they do repeat, give --period."
+            )
+        if self.timing.period and self.system.tables and clock_of(self.system).cycles is None:
+            notes.append(
+                "The first period of the tables is taken to repeat, though a run holds their last values."
             )
         if self.invasion and not self.invasion.steady[0]:
             large = (self.roles.peopled & self.roles.read).sum() > MAX_SETTLING

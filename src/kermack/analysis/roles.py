@@ -106,17 +106,20 @@ class Roles:
 
     def _naive(self) -> list[str]:
         graph = self.system.graph
-        factors: dict[str, set[int]] = {}
+        factors: dict[str, list[set[int]]] = {}
         for flow, sources in self.catching.items():
             leaves = {
                 n for n in graph.beneath([self.system.names[flow]]) if graph[n].op in ("input", "const")
             }
             for source in sources:
-                factors.setdefault(source, set()).update(leaves)
+                factors.setdefault(source, []).append(leaves)
         # A class whose risk is another's times some factor, as with a leaky vaccine, ranks after that other.
+        risks = [risk for own in factors.values() for risk in own]
+        self._modified = {
+            name for name, own in factors.items() if all(any(other < risk for other in risks) for risk in own)
+        }
         order = sorted(
-            (name for name in self.system.blocks if name in factors),
-            key=lambda name: any(other < factors[name] for other in factors.values()),
+            (name for name in self.system.blocks if name in factors), key=self._modified.__contains__
         )
         after = {name: reach(self.onward, [name]) for name in order}
         healthy = {a: ends for a, ends in self.onward.items() if a not in self.infected}
@@ -153,6 +156,7 @@ class Roles:
             if name in touched:
                 upstream = reach(self.back, [name], self.naive)
                 homes = [home for home in self.naive if home in upstream]
+                homes = [home for home in homes if home not in self._modified] or homes
                 if homes or name in self.infected or not upstream.isdisjoint(self.infected):
                     origins[name] = homes[:1] if name in self.infected else homes
         silent, fed = vanishing(self.system, self.infected), self._feeds
@@ -170,6 +174,18 @@ class Roles:
                 for name in [*self.arrivals[channel.flow], *(b for _, b in self.passages[channel.flow])]:
                     feeds.setdefault(name, []).append(channel.rate)
         return feeds
+
+    @property
+    def mobile(self) -> bool:
+        """Whether anyone can change stratum."""
+        declared = self.system.declared
+        flows = [*declared.flows.values(), *(move for each in declared.interventions for move in each.moves)]
+        return bool(declared.moves) or any(
+            target.levels and target.levels != source.levels
+            for flow in flows
+            for source in flow.sources
+            for target in flow.targets
+        )
 
     @functools.cached_property
     def read(self) -> Flags:

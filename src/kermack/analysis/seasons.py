@@ -88,9 +88,9 @@ def _sampled(system: System, inputs: Mapping[str, Any], nodes: Sequence[int], ti
     return np.concatenate(rows)
 
 
-def _repeats(system: System, inputs: Mapping[str, Any], period: float, span: float) -> bool:
-    """Whether the rates during ``span`` are the same ``period`` later."""
-    now, later = (_sampled(system, inputs, clock_of(system).signals, _PROBES * span + t) for t in (0, period))
+def _repeats(system: System, inputs: Mapping[str, Any], period: float, times: Floats) -> bool:
+    """Whether the rates at ``times`` are the same ``period`` later."""
+    now, later = (_sampled(system, inputs, clock_of(system).signals, times + t) for t in (0, period))
     with np.errstate(invalid="ignore"):
         return bool((np.abs(now - later) <= 1e-5 * np.abs(now).max(axis=1, keepdims=True)).all())
 
@@ -117,9 +117,9 @@ def _own_period(system: System, inputs: Mapping[str, Any]) -> float | None:
         periods += lengths[lengths != np.inf].tolist()
     period = _common(periods)
     if period and _repeats(
-        system, inputs, period / 2, period
+        system, inputs, period / 2, _PROBES * period
     ):  # a squared sine, unless it does not swing at all
-        return period if _repeats(system, inputs, period * _PROBES[0], period) else period / 2
+        return period if _repeats(system, inputs, period * _PROBES[0], _PROBES * period) else period / 2
     return period
 
 
@@ -152,7 +152,8 @@ def timing_of(system: System, inputs: Mapping[str, Any], period: float | None = 
         # A table holds its last value for ever, so it need repeat only as far as it goes.
         ends = [float(table[-2, 3]) for table in system.tables if len(table) > 1]
         span = min(ends) - period if ends else 20 * period
-        if span < -0.1 * period or (span > 0 and not _repeats(system, inputs, period, span)):
+        last = np.array([span * (1 + 1e-12)] * bool(ends))
+        if span > 0 and not _repeats(system, inputs, period, np.append(_PROBES * span, last)):
             own = _own_period(system, inputs)
             raise InputError(
                 f"the rates do not repeat with --period {period:g}",

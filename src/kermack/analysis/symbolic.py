@@ -90,11 +90,14 @@ class _Expired(BaseException):
 
 
 def within(seconds: float, work: Callable[[], T]) -> T | None:
-    """``work()``, or None if it takes longer. It stops at its next Python call, in any thread and on any system."""
-    deadline, previous = time.monotonic() + seconds, sys.getprofile()
+    """``work()``, or None if it takes more processor time, so that a busy machine gives the same answer.
+
+    The work stops at its next Python call, in any thread and on any system.
+    """
+    earliest, allowed, previous = time.monotonic() + seconds, time.thread_time() + seconds, sys.getprofile()
 
     def watch(frame: Any, event: str, _: Any) -> None:
-        if event == "call" and time.monotonic() > deadline:
+        if event == "call" and time.monotonic() > earliest and time.thread_time() > allowed:
             code = frame.f_code
             # An exception in a finaliser would be swallowed, and one in an import would leave a module half made.
             if (
