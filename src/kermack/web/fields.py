@@ -97,7 +97,7 @@ def _text(value: Any, key: str, most: int = 2000) -> str:
 
 
 def _number(value: Any, key: str) -> float:
-    if type(value) not in (int, float) or not abs(value) < 1e308:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e308:
         raise km.InputError(
             f"{key:.40} is {value!r:.40}, which is not a number", "Give a number, such as 0.5."
         )

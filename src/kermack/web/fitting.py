@@ -137,9 +137,9 @@ def fit(request: Fields) -> Json:
                 colour,
                 high=curve.prediction_high,
                 opacity=0.13,
-                label="95% of data",
+                label="95% prediction",
             ),
-            layer("band", x, curve.low, colour, high=curve.high, opacity=0.3, label="95% of curves"),
+            layer("band", x, curve.low, colour, high=curve.high, opacity=0.3, label="95% confidence"),
             layer("line", x, curve.fitted, colour, label="fit", reads="fit"),
             _observed(seen.time, seen.value, label="data", reads="nearest row"),
         ]

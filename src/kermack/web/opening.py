@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import json
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import kermack as km
 from kermack.web import limits
 from kermack.web.fields import Fields
 from kermack.web.replies import Json
-from kermack.web.scenario import Scenario, Source, actions
+from kermack.web.scenario import Scenario, Source, actions, bare
 
 _SCENARIO_KEY = re.compile(r"^\s*(model\s*=|\[+\s*(model|baseline|scenarios)\b)", re.MULTILINE)
 
@@ -45,8 +45,20 @@ def opened(request: Fields) -> Json:
     if text.lstrip().startswith("<"):
         return {"scenario": {"text": km.loads(text).to_toml()}}
     if _SCENARIO_KEY.search(text):
-        return _of_scenarios(km.Scenarios.loads(text), {})
+        file = km.Scenarios.loads(text)
+        _refuse_files(file.to_dict())
+        return _of_scenarios(file, {})
     return {"scenario": {"text": text or "\n"}}
+
+
+def _refuse_files(document: Json) -> None:
+    for entry in (document.get("baseline", {}), *document.get("scenarios", {}).values()):
+        for name, value in (*entry.get("set", {}).items(), *entry.get("param", {}).items()):
+            if '"file"' in json.dumps(value) and not isinstance(value, str):
+                raise km.InputError(
+                    f'"{name}" reads a file, which scenarios from the browser may not do',
+                    "Write the values into the scenario, or give its file to kermack serve.",
+                )
 
 
 def _decoded(raw: bytes) -> str:
@@ -94,7 +106,7 @@ def _as_changes(model: km.Model, sources: Iterable[Source]) -> Json:
         with contextlib.suppress(km.KermackError):
             start = source.load().to_dict()
             values = {
-                name: _bare(entry)
+                name: bare(entry)
                 for section in ("parameters", "compartments")
                 for name, entry in wanted.get(section, {}).items()
                 if entry != start.get(section, {}).get(name)
@@ -106,10 +118,6 @@ def _as_changes(model: km.Model, sources: Iterable[Source]) -> Json:
             if kept and rebuilt | {"interventions": None} == wanted | {"interventions": None}:
                 return changes
     return {"model": "", "text": model.to_toml(), "set": {}, "interventions": []}
-
-
-def _bare(entry: Any) -> Any:
-    return entry.get("value", entry) if isinstance(entry, dict) else entry
 
 
 def _unnamed(entry: Json) -> Json:

@@ -71,7 +71,7 @@ def _results(request: Fields, scenario: Scenario, reply: Json) -> Json:
     return {
         "outcomes": [first, *(each | {"averted": _averted(first, each)} for each in later)],
         "panels": drawing.panels,
-        "notes": drawing.notes,
+        "notes": [*drawing.notes, *(text for text in own.analysis.warnings if text not in warnings)],
         "warnings": list(dict.fromkeys(warnings)),
     }
 
@@ -79,6 +79,12 @@ def _results(request: Fields, scenario: Scenario, reply: Json) -> Json:
 def _averted(first: Json, other: Json) -> float | None:
     known = first.get("infected") is not None and other.get("infected") is not None
     return first["infected"] - other["infected"] if known else None
+
+
+def _qualifier(analysis: Any) -> str:
+    if analysis.R0 is None:
+        return "does not apply"
+    return "infinite" if np.isinf(analysis.R0) else "with the seasons" if analysis.period else ""
 
 
 class _Study:
@@ -91,6 +97,7 @@ class _Study:
         if run.method == "ode" and self._jagged():
             self.every = run.spacing(_FINE_POINTS)
             self.simulation = km.simulate(self.model, every=self.every, **run.options)
+        self.analysis = km.analyze(self.model)
         self.outcome = self._outcome()
         self._drawn: tuple[_Wanted, Drawing] | None = None
 
@@ -105,15 +112,13 @@ class _Study:
 
     def _outcome(self) -> Json:
         model, simulation, watched = self.model, self.simulation, main_compartment(self.model)
-        analysis, peak, totals = km.analyze(model), simulation.peaks[watched], simulation.totals
-        # The final size is that of the ODE left alone, so it would misdescribe any other run.
-        plain = self.run.method == "ode" and not model.to_dict().get("interventions")
+        analysis, peak, totals = self.analysis, simulation.peaks[watched], simulation.totals
         return {
             "R0": analysis.R0,
             "R_initial": analysis.R_initial,
-            "R0_note": "" if analysis.R0 is not None else "does not apply",
+            "R0_note": _qualifier(analysis),
             "herd_immunity": analysis.herd_immunity,
-            "final_size": analysis.final_size if plain else None,
+            "final_size": analysis.final_size if self.run.method == "ode" else None,
             "infected": sum(totals[name] for name in model.infections) if model.infections else None,
             "peak_of": watched,
             "peak": peak.value,
@@ -139,9 +144,14 @@ class _Study:
             options = dict(wanted.call.options)
             every = Run(**{key: options.get(key) for key in Run._fields}).spacing(100)
             return views.ensemble(wanted.call.result(self.model, every=every, threads=1), wanted.of)
-        effective = self._effective() if wanted.effective and self.outcome["R0"] is not None else None
-        return views.series(self.simulation, wanted.incidence, effective)
-
-    def _effective(self) -> Any:
-        course = km.course(self.model, every=self.every, **self.run.options)
-        return course.time, course.R
+        course = None
+        if (
+            wanted.effective
+            and self.outcome["R_initial"] is not None
+            and self.outcome["R0_note"] != "infinite"
+        ):
+            every = (
+                self.every if self.run.method == "ode" else self.run._replace(method="ode").spacing(_POINTS)
+            )
+            course = km.course(self.model, until=self.run.until, every=every)
+        return views.series(self.simulation, wanted.incidence, course)

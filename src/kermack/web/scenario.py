@@ -67,19 +67,49 @@ class Scenario(NamedTuple):
         return entries
 
     def model(self) -> km.Model:
-        """The model, made from the last one of the same form: a change of numbers keeps its compiled kernels."""
-        last = _last_of_form(self.source, tuple(name for name, _ in self.values), self.entries)
-        values, model = last[0] or ((), self.source.load())
-        model = model.set({name: value for name, value in self.values if (name, value) not in values})
-        for entry in () if last[0] else self.interventions:
+        numbers = _numbers(self.source)
+        reshaped = frozenset(name for name, _ in self.values if name not in numbers)
+        return _form(self.source, reshaped, self.entries).with_values(numbers | dict(self.values))
+
+
+@functools.lru_cache(maxsize=16)
+def _numbers(source: Source) -> dict[str, float | str]:
+    """The parameters and initial values that are written as plain numbers."""
+    document = source.load().to_dict()
+    entries = document["compartments"] | document.get("parameters", {})
+    patched = {name.partition("[")[0].strip() for name in entries if "[" in name}
+    values = {
+        name: bare(entry) for name, entry in entries.items() if name.partition("[")[0].strip() not in patched
+    }
+    return {name: value for name, value in values.items() if isinstance(value, int | float)}
+
+
+def bare(entry: Any) -> Any:
+    """A model file's entry without its range and its doc."""
+    return entry.get("value", entry) if isinstance(entry, dict) else entry
+
+
+class _Form:
+    """Models that differ only in numbers. Each is made from the last, and so keeps its compiled kernels."""
+
+    def __init__(self, source: Source, entries: str) -> None:
+        self._last = _numbers(source), source.load(), json.loads(entries)
+
+    def with_values(self, values: dict[str, float | str]) -> km.Model:
+        before, model, pending = self._last
+        changed = {name: value for name, value in values.items() if value != before.get(name)}
+        if any(name.partition("[")[0] in changed for name in values if "[" in name):
+            changed = values  # setting a whole compartment undoes what was set for its strata
+        model = model.set(changed)
+        for entry in pending:
             model = model.intervene(**entry)
-        last[0] = self.values, model
+        self._last = values, model, []
         return model
 
 
 @functools.lru_cache(maxsize=32)
-def _last_of_form(*form: object) -> list[tuple[tuple[Any, ...], km.Model] | None]:
-    return [None]
+def _form(source: Source, reshaped: frozenset[str], entries: str) -> _Form:
+    return _Form(source, entries)
 
 
 def _intervention(given: Fields) -> Json:

@@ -59,13 +59,15 @@ class Call(NamedTuple):
         return getattr(km, self.command)(model, **dict(self.options), **more)
 
 
-def series(run: Any, incidence: bool, effective: Any) -> Drawing:
+def series(run: Any, incidence: bool, course: Any) -> Drawing:
     """The compartments over time, and beneath them the new infections and the effective number."""
     model, time = run.model, run.time
     colours, unit, fired = km.colours(model), model.time_unit, run.interventions
     names = sorted(model.compartments, key=lambda name: name not in model.infected)[:_CURVES]
     curves = [
-        layer("line", time, run[name], colours[name], name=name, label=name, reads=name, pinned=True)
+        layer(
+            "line", *thinned(time, run[name]), colours[name], name=name, label=name, reads=name, pinned=True
+        )
         for name in model.compartments
         if name in names
     ]
@@ -89,17 +91,18 @@ def series(run: Any, incidence: bool, effective: Any) -> Drawing:
             )
         else:
             x, y = time[1:], sum(run[f"new({name})"] for name in model.infections)[1:] / np.diff(time)
-        curve = layer("line", x, y, colours[main_compartment(model)], reads="incidence", pinned=True)
+        curve = layer(
+            "line", *thinned(x, y), colours[main_compartment(model)], reads="incidence", pinned=True
+        )
         title = f"New infections per {unit}"
         panels.append(
             panel(title, axis, {"label": "", "may_log": True}, [*marks, curve], readout=unit, small=True)
         )
-    if effective is not None:
-        curve = layer("line", *effective, INK, reads="R", pinned=True)
+    if course is not None:
+        curve = layer("line", *thinned(course.time, course.R_effective), INK, reads="R", pinned=True)
         layers = [*marks, layer("level", [], [1], MUTED), curve]
-        panels.append(
-            panel("Effective reproduction number", axis, {"label": ""}, layers, readout=unit, small=True)
-        )
+        title = "Effective reproduction number" + ", in the ODE" * (run.method != "ode")
+        panels.append(panel(title, axis, {"label": ""}, layers, readout=unit, small=True))
     return Drawing(panels, notes)
 
 
@@ -156,7 +159,7 @@ def spectrum(result: Any) -> Drawing:
         layers.append(
             layer("points", [p.frequency for p in strong], [p.amplitude for p in strong], INK, label="peak")
         )
-    across = {"label": f"Frequency (cycles per {unit})", "tight": True}
+    across = {"label": f"Frequency (cycles per {unit})", "tight": True, "max": frequency[-1]}
     analysed = layer("line", *thinned(result.time, result.series), colour, width=1.25, reads=result.of)
     panels = [
         panel(
@@ -167,9 +170,9 @@ def spectrum(result: Any) -> Drawing:
             readout="frequency",
         ),
         panel(
-            "The series analysed",
+            f"{result.of}, over the span analysed",
             time_axis(model) | {"free": True},
-            {"label": result.of, "free": True},
+            {"label": "", "free": True},
             [analysed],
             readout=unit,
             small=True,

@@ -131,6 +131,6 @@ export function draw(panel, width, height) {
 export function swatch(layer) {
   const block = () => svg("rect", { width: 18, height: 10, rx: 2, fill: layer.colour, opacity: layer.opacity });
   const samples = { points: () => svg("circle", { cx: 9, cy: 5, r: 4, ...dot(layer) }), band: block, bars: block };
-  const sample = samples[layer.kind]?.() ?? svg("path", { d: "M1,5H17", ...stroke(layer) });
+  const sample = samples[layer.kind]?.() ?? svg("path", { d: "M1,5H17", ...stroke(layer), opacity: null });
   return svg("svg", { class: "swatch", width: 18, height: 10, "aria-hidden": "true" }, sample);
 }

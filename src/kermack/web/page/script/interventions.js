@@ -16,7 +16,7 @@ export function timing(entry) {
   return [start, entry.until && `until ${entry.until}`, entry.duration && `for ${entry.duration}`, repeats].filter(Boolean).join(", ");
 }
 
-const action = (entry) =>
+export const action = (entry) =>
   [...Object.entries(entry.set ?? {}).map(([name, value]) => `${name} = ${value}`), ...[entry.move ?? []].flat()].join(", ");
 
 function showList() {

@@ -19,6 +19,9 @@ function formatter(options) {
   return formatters.get(key);
 }
 
+/** A reproduction number. */
+export const ratio = (value) => (value >= 0.1 && value < 100 ? value.toFixed(2) : format(value));
+
 export const percent = (share) => (share == null ? "–" : `${format(100 * share)}%`);
 
 export const compact = (value) => formatter({ notation: "compact", maximumSignificantDigits: 6 }).format(value);

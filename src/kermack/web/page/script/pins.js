@@ -2,12 +2,18 @@
 
 import { $, $$, html, table } from "./dom.js";
 import { INK, swatch } from "./drawing.js";
-import { timing } from "./interventions.js";
-import { format, percent } from "./numbers.js";
+import { action, timing } from "./interventions.js";
+import { format, percent, ratio } from "./numbers.js";
 import { change, pick, state, watch } from "./state.js";
 
 const MOST = 5;
-const COLUMNS = [["R0", "R₀", format], ["peak", "Peak", format], ["peak_time", "Peak time", format], ["infected", "Infected", format], ["herd_immunity", "Threshold", percent], ["averted", "Averted", format]];
+const COLUMNS = [
+  ["R0", "R₀", ratio],
+  ["peak", "Peak", format],
+  ["peak_time", "Peak time", format],
+  ["infected", "Infections", format],
+  ["averted", "Averted", format],
+];
 const SCENARIO = ["model", "text", "set", "interventions"];
 
 /** How a scenario differs from the first pinned one, or for that one, from its model. */
@@ -17,7 +23,7 @@ function differences(scenario, first) {
   const shown = (value) => (typeof value === "number" ? format(value, 4) : (value ?? "as in the model"));
   const names = Object.keys({ ...(otherModel ? {} : against), ...scenario.set }).filter((name) => scenario.set[name] !== against[name]);
   const parts = [otherModel && (scenario.model || "edited model"), ...names.map((name) => `${name} ${shown(scenario.set[name])}`)];
-  return [...parts, ...scenario.interventions.map(timing)].filter(Boolean).join("; ") || "none";
+  return [...parts, ...scenario.interventions.map((entry) => `${action(entry)} ${timing(entry)}`)].filter(Boolean).join("; ") || "none";
 }
 
 function pinRow(pin, index) {
@@ -52,7 +58,7 @@ function buildTable() {
 /** Fill the table with the outcomes of the pinned scenarios, and last of the current one. */
 export function showPins(outcomes) {
   const rows = $$("#pins tbody tr");
-  if (rows.length !== outcomes.length) return;
+  if (rows.length !== outcomes.length || !state.pins.length) return;
   const scenarios = [...state.pins, state];
   rows.forEach(({ cells }, i) => {
     cells[1].title = cells[1].textContent = differences(scenarios[i], scenarios[0]);

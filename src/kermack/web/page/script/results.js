@@ -2,7 +2,7 @@
 
 import { Chart } from "./chart.js";
 import { $, html, showNotes, showProblem } from "./dom.js";
-import { format, percent } from "./numbers.js";
+import { format, percent, ratio } from "./numbers.js";
 import { showPins } from "./pins.js";
 import { Latest } from "./server.js";
 import { showValues } from "./sliders.js";
@@ -50,9 +50,9 @@ function showFigures(outcome, unit) {
   const size = final_size ?? infected;
   const share = (people) => people != null && population > 0 && people <= population * (1 + 1e-6) && `${percent(people / population)} of all`;
   const figures = [
-    ["R0", "R₀", R0 == null ? "–" : R0 >= 0.1 && R0 < 100 ? R0.toFixed(2) : format(R0), outcome.R0_note || (R_initial != null && `${format(R_initial)} at the start`)],
+    ["R0", "R₀", outcome.R0_note === "infinite" ? "∞" : ratio(R0), outcome.R0_note || (R_initial != null && `effective: ${ratio(R_initial)}`)],
     ["peak", `Peak of ${outcome.peak_of}`, format(peak), peak_time ? `${unit} ${format(peak_time)}` : "at the start"],
-    ["size", final_size == null ? "Infected" : "Final size", format(size), size == null ? "no flow is an infection" : final_size == null ? `by ${unit} ${format(outcome.until, 6)}` : share(size)],
+    ["size", final_size == null ? "Infections" : "Final size", format(size), size == null ? "no flow is an infection" : final_size == null ? `by ${unit} ${format(outcome.until, 6)}` : share(size)],
     ["threshold", "Vaccination threshold", percent(herd_immunity), herd_immunity == null ? "needs R₀" : herd_immunity ? "must be immune" : "no spread to stop"],
   ];
   $("#figures").replaceChildren(
