@@ -122,9 +122,7 @@ def smooth(problem: Problem, series: Series) -> Series:
     """Rows close enough to draw as a curve. Counts over uneven intervals, or in steps, stay at their own rows."""
     seen = problem.seen
     ends, spacing = seen.model_time(series.time), seen.clock.spacing(seen.unit)
-    if series.incidence and (
-        problem.method == "discrete" or not np.allclose(ends - seen.model_time(series.since), spacing)
-    ):
+    if series.incidence and (problem.method == "discrete" or not np.allclose(series.lengths(seen), 1)):
         return series
     first = seen.origin + spacing * series.incidence
     if problem.method == "discrete":

@@ -50,10 +50,10 @@ def about_data(problem: Problem, given: Model) -> Iterator[str]:
             )
     system = given._system
     for name in problem.vary if given is not problem.model else ():
-        node = system.start.get(name)
-        if node is not None and system.graph.reads(node, ["time"]):
+        node = system.start.get(name, system.graph.zero)
+        if system.graph.reads(node, ["time"]):
             yield f"{name} changed over time in the model, and is fitted as one constant. To keep its shape, free a factor in it."
-        elif node is not None and system.graph[node].axes:
+        elif system.graph[node].axes:
             first = system.strata.labels(name, system.graph[node].axes)[0]
             yield f"{name} differed by stratum, and is fitted as one value for them all. To fit one stratum, free {first}."
 
@@ -122,7 +122,7 @@ def about_reach(problem: Problem, point: Floats, means: Floats) -> Iterator[str]
                 raise InputError(
                     found, "Give an earlier --start, or add the first cases to the expression or the model."
                 )
-            yield f"{found}. Those rows are not fitted: add a small background to the expression, or cut them with --from and --to."
+            yield f"{found}. Add a small background to the expression, or cut those rows with --from and --to."
 
 
 def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]:
@@ -147,7 +147,7 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
                 "model and the fixed values, or widen the range with --bounds or with min and max in the model."
             )
         elif idle[index] and each.kind != "size":
-            yield f"{each.name} has no effect on the fitted values, so the data say nothing about it. Take it out of --free."
+            yield f"{each.name} has no effect on the fitted values here, so its estimate is arbitrary. Fix it at a known value."
     ridges = list(_ridges(problem, found, ~bounded & ~idle))
     yield from ridges
     if len(found.ends.value) > 1 and not ridges and not idle.any():

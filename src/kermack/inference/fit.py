@@ -128,7 +128,7 @@ def fit(
         problem = Problem(ready, seen, names, ranges, options.method_named(method), dt)
         warnings = [*ready._warnings, *table.warnings, *seen.warnings, *cautions.about_data(problem, ready)]
         objective = Objective(problem)
-        found, profiles, posterior = search(objective, starts, seed), {}, None
+        found, profiles, posterior = search(objective, starts, seed), dict[str, Profile](), None
         if wanted:
             posterior = _sampled(objective, found, priors, wanted, seed)
         elif intervals:

@@ -53,20 +53,14 @@ def weighted_interval_score(observed: Floats, quantiles: Floats) -> Floats:
 def baseline(seen: Observations, past: Series, held: Series, rng: np.random.Generator) -> Floats:
     """Quantiles for "no change": a random walk from the last value, by past changes of either sign."""
     spacing = seen.clock.spacing(seen.unit)
-
-    def lengths(series: Series) -> Floats:
-        if not series.incidence:
-            return np.ones(len(series.time))
-        return (seen.model_time(series.time) - seen.model_time(series.since)) / spacing
-
-    levels = past.values / lengths(past)
+    levels = past.values / past.lengths(seen)
     gaps = np.diff(seen.model_time(np.concatenate([past.time, held.time]))) / spacing
     changes = np.diff(levels) / np.sqrt(gaps[: len(levels) - 1]) if len(levels) > 1 else np.zeros(1)
     walk, quantiles = np.zeros(_PATHS), []
     for gap in gaps[len(levels) - 1 :]:
         walk += np.sqrt(gap) * rng.choice(np.concatenate([changes, -changes]), _PATHS)
         quantiles.append(levels[-1] + np.quantile(np.concatenate([walk, -walk]), LEVELS))
-    found = np.transpose(quantiles) * lengths(held)
+    found = np.transpose(quantiles) * held.lengths(seen)
     return np.asarray(np.maximum(found, 0) if past.values.min() >= 0 else found)
 
 

@@ -11,7 +11,7 @@ from kermack.engines.launch import Floats
 from kermack.inference.noise import Noise
 from kermack.inference.problem import Problem
 
-STEP = 3e-6  # of a coordinate, for differences
+_FORWARD_STEP, _CENTRAL_STEP = 1e-6, 2e-5  # of a coordinate
 _SIZE_STEP = 0.01
 _PIECE = 4_000_000
 
@@ -29,7 +29,10 @@ Penalty = Callable[[Floats, Any], Local]
 
 
 class Objective:
-    """``observed`` is one row of values, or a row for each lane. A ``lens`` transforms them and the means alike."""
+    """``observed`` is one row of values, or a row for each lane. A ``lens`` transforms them and the means alike.
+
+    ``central`` differences take twice the runs, and can follow a much narrower valley.
+    """
 
     def __init__(
         self,
@@ -39,12 +42,13 @@ class Objective:
         noise: Noise | None = None,
         lens: Callable[[Floats], Floats] | None = None,
         penalty: Penalty | None = None,
+        central: bool = False,
     ) -> None:
         self.problem, self.space, self.noise = problem, problem.space, noise or problem.noise
-        self.lens, self.penalty = lens, penalty
+        self.lens, self.penalty, self.central = lens, penalty, central
         observed = problem.seen.values if observed is None else observed
         self.observed = lens(observed) if lens else observed
-        self.steps = np.full(self.space.used, STEP)
+        self.steps = np.full(self.space.used, _CENTRAL_STEP if central else _FORWARD_STEP)
         for index, each in enumerate(self.space.unknowns):
             if each.kind == "time" and problem.method == "discrete":  # less than a step changes nothing
                 self.steps[index] = problem.expected.runner.dt / each.scale
@@ -71,9 +75,9 @@ class Objective:
         return np.concatenate(values)
 
     def local(self, points: Floats, lanes: Any = slice(None)) -> Local:
-        """The value, with its slope and Fisher's information from forward differences, in one batch of runs."""
+        """The value, with its slope and Fisher's information from differences, in one batch of runs."""
         observed = self.observed[lanes] if self.observed.ndim > 1 else self.observed
-        size = max(_PIECE // (observed.shape[-1] * (self.space.used + 1)), 1)
+        size = max(_PIECE // (observed.shape[-1] * (2 * self.space.used + 1)), 1)
         if len(points) <= size:
             found = self._local(points, observed)
         else:
@@ -84,17 +88,30 @@ class Objective:
             return found
         return Local(*map(np.add, found, self.penalty(points, lanes)))
 
+    def _differences(self, points: Floats) -> tuple[Floats, Floats]:
+        """The means by point and row, and their derivatives by point, coordinate and row."""
+        (count, width), used = points.shape, self.space.used
+        room = self.space.high[:used] - points[:, :used]
+        nudged = points[:, None].repeat(1 + used * (1 + self.central), axis=1)
+        if self.central:
+            ahead = np.minimum(self.steps, room)[:, :, None]
+            behind = np.minimum(self.steps, points[:, :used] - self.space.low[:used])[:, :, None]
+            nudged[:, used + 1 :] -= self._nudges * behind
+        else:
+            ahead = np.where(room < self.steps, -self.steps, self.steps)[:, :, None]
+        nudged[:, 1 : used + 1] += self._nudges * ahead
+        runs = self.means(nudged.reshape(-1, width)).reshape(count, nudged.shape[1], -1)
+        if self.central:
+            return runs[:, 0], (runs[:, 1 : used + 1] - runs[:, used + 1 :]) / (ahead + behind)
+        return runs[:, 0], (runs[:, 1:] - runs[:, :1]) / ahead
+
     def _local(self, points: Floats, observed: Floats) -> Local:
         count, width = points.shape
         used = self.space.used
-        steps = np.where(points[:, :used] + self.steps > self.space.high[:used], -self.steps, self.steps)
-        nudged = points[:, None].repeat(used + 1, axis=1)
-        nudged[:, 1:] += self._nudges * steps[:, :, None]
-        runs = self.means(nudged.reshape(-1, width)).reshape(count, used + 1, -1)
-        means = runs[:, 0]
+        means, jacobian = self._differences(points)
         spread = self.spread(points, means, observed)
         weights = self.noise.variance(means, spread) ** -0.5
-        jacobian = (runs[:, 1:] - runs[:, :1]) / steps[:, :, None] * weights[:, None]
+        jacobian *= weights[:, None]
         errors = (means - observed) * weights
         value = self._score(observed, means, spread)
         if not np.isfinite(jacobian).all():

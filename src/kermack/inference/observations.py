@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -35,6 +36,12 @@ class Series(NamedTuple):
 
     def rows(self, chosen: Any) -> Series:
         return self._replace(time=self.time[chosen], since=self.since[chosen], values=self.values[chosen])
+
+    def lengths(self, seen: Observations) -> Floats:
+        """How many usual intervals each row counts over; 1 where it counts over none."""
+        if not self.incidence:
+            return np.ones(len(self.time))
+        return (seen.model_time(self.time) - seen.model_time(self.since)) / seen.clock.spacing(seen.unit)
 
 
 def listing(times: Times, values: Floats) -> str:
@@ -78,7 +85,7 @@ class Observations:
         self.origin = 0.0 if self.clock.dated else float(self.start)  # the model's time at the start
         whole = [self._after_start(series) for series in whole]
         self.last = data.time[-1]  # where a forecast begins
-        self.series, self.held = whole, []
+        self.series, self.held = whole, list[Series]()
         if holdout is not None:
             self._hold_out(options.whole(holdout, "--holdout", MAX_OBSERVATIONS))
             self.held = [self._treated(series, negative) for series in self.held]
@@ -96,7 +103,7 @@ class Observations:
                 "Choose a period with --from and --to, or add the rows up by day or week.",
             )
         edges = np.cumsum([0] + [len(series.time) for series in self.series]).tolist()
-        self.parts = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        self.parts = [slice(a, b) for a, b in itertools.pairwise(edges)]
 
     def model_time(self, times: Times) -> Floats:
         return self.clock.elapsed(times, self.start, self.unit) if self.clock.dated else np.asarray(times)

@@ -28,7 +28,7 @@ class Minima(NamedTuple):
     converged: NDArray[np.bool_]
 
     def lanes(self, chosen: Any) -> Minima:
-        return Minima(*(each[chosen] for each in self))  # type: ignore[arg-type]
+        return Minima(*(each[chosen] for each in self))
 
 
 def minimise(

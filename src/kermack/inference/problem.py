@@ -27,6 +27,13 @@ _EFFORTS = (
 _STIFF_PIECE = 8
 
 
+class _Explicit(Runner):
+    """A runner for which a stiff run fails: a wild point of the search is not worth the slow solver."""
+
+    def _can_hand_over(self) -> bool:
+        return False
+
+
 class Problem:
     """A model, what is unknown in it, and what was seen."""
 
@@ -108,7 +115,8 @@ class Expectation:
             )
             for end, begin in zip(ends, begins, strict=True)
         ]
-        self.runner = runner = Runner(
+        kind = Runner if (problem.stiff if stiff is None else stiff) else _Explicit
+        self.runner = runner = kind(
             problem.model,
             np.maximum(times, seen.origin),
             vary=problem.vary,
@@ -119,8 +127,6 @@ class Expectation:
             effort=effort or problem.effort,
             log=log,
         )
-        if not (problem.stiff if stiff is None else stiff):  # a wild point is not worth the slow solver
-            runner.settings = runner.settings._replace(stiff_steps=np.inf)
         each = (len(times) + 1) * runner.kernel.layout.columns + runner.kernel.program.n_constants
         self.piece = max(_PIECE // each, 8)
 

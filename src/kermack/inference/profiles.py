@@ -14,11 +14,13 @@ import numpy as np
 from kermack.base.progress import part
 from kermack.engines.launch import Floats
 from kermack.inference.derived import Derived
+from kermack.inference.noise import SIZES
 from kermack.inference.objective import Local, Objective
 from kermack.inference.optimiser import covariance, minimise
 from kermack.inference.search import Found
 
-_ROUNDS = 40
+_ROUNDS, _DOUBTS = 50, 8
+_LONGEST = 2.5  # step of a coordinate
 _FAR = math.log(1e4)  # a profile still low at this factor from the estimate is open
 _STRIDE = 0.75  # in the root of the rise, which counts standard errors
 _CLOSE = 2e-3
@@ -46,60 +48,74 @@ class _Stop(NamedTuple):
 
 
 class _Walk:
-    """One end of one interval. ``end`` is its distance, once it is known."""
+    """One end of one interval, which lies where the root reaches ``level``. ``end`` is its distance, once known.
+
+    ``room`` is the distance to the quantity's bound, and ``far`` that at which the walk gives up.
+    """
 
     def __init__(
-        self, index: int, sign: int, best: _Stop, error: float, tangent: Floats, room: float
+        self, index: int, sign: int, level: float, best: _Stop, error: float, tangent: Floats
     ) -> None:
-        self.index, self.sign, self.error, self.tangent, self.room = index, sign, error, tangent, room
+        self.index, self.sign, self.level, self.error, self.tangent = index, sign, level, error, tangent
         self.inside, self.stops = best, [best]
         self.outside: _Stop | None = None
-        self.pace = 1 / error  # the root's rise per distance
-        self.stride = min(error, 0.5)
-        self.end: float | None = None if room > 0 else 0.0
-        self.open = room <= 0
-        self.stalls = self.misses = 0
-        self.far = _FAR
+        self.end: float | None = None
+        self.room, self.far, self.open, self.smooth = math.inf, _FAR, False, True
+        self.pace, self.stride = 1 / error, min(error, 0.5)  # the root's rise per distance, and the last step
+        self.leap = 0.0  # the step that found the point outside
+        self.stalls = self.doubts = self.tries = 0
 
-    def target(self, level: float) -> float:
+    def target(self) -> float:
         inside, outside = self.inside, self.outside
         if outside is None:
-            wanted = min(level + _CLOSE / 2 - inside.root, _STRIDE) / max(self.pace, 1e-9)
-            return min(inside.distance + min(wanted, 2 * self.stride, 1.5), self.room)
-        share = (level - inside.root) / (outside.root - inside.root) if self.misses < 2 else 0.5
-        return inside.distance + (outside.distance - inside.distance) * (min(max(share, 0.02), 0.98) or 0.5)
+            wanted = min(self.level + _CLOSE / 2 - inside.root, _STRIDE) / max(self.pace, 1e-9)
+            return min(inside.distance + min(wanted, 2 * self.stride, _LONGEST), self.room)
+        self.tries += 1
+        share = (self.level - inside.root) / (outside.root - inside.root)
+        share = 0.5 if self.tries % 3 == 0 or outside.root > 2 * self.level else min(max(share, 0.02), 0.98)
+        return inside.distance + (outside.distance - inside.distance) * share
 
-    def record(self, stop: _Stop, target: float, level: float) -> None:
-        inside = self.inside
-        if math.isfinite(stop.root):
-            self.stops.append(stop)
-        gone, asked = stop.distance - inside.distance, target - inside.distance
-        if stop.root > level:
-            self.misses += 1
-            self.outside = stop if gone > 0 else stop._replace(distance=target)
+    def record(self, stop: _Stop, target: float) -> None:
+        gone, asked = stop.distance - self.inside.distance, target - self.inside.distance
+        if stop.root > self.level:
+            self.outside, self.leap = stop if 0 < gone < 2 * asked else stop._replace(distance=target), asked
         elif gone > 0.01 * asked:
-            self.misses = self.misses + 1 if self.outside else 0
-            self.pace, self.stride = (stop.root - inside.root) / gone, gone
-            self.tangent, self.inside = (stop.point - inside.point) / gone, stop
-            if self.outside and self.outside.distance <= stop.distance:
-                self.outside = None
+            self.pace, self.stride = (stop.root - self.inside.root) / gone, gone
+            self.tangent = (stop.point - self.inside.point) / gone
+            self.enter(stop)
+            self.stops.append(stop)
         else:
             self.stalls += 1
-        self.misses %= 3
         inside, outside = self.inside, self.outside
-        if abs(stop.root - level) < _CLOSE:
-            self.end = stop.distance * level / stop.root if self.pace * stop.distance > 1 else stop.distance
-        elif outside and outside.distance - inside.distance < 1e-4 * outside.distance:
-            self.end = inside.distance
+        gap = outside.distance - inside.distance if outside else math.inf
+        if abs(stop.root - self.level) < _CLOSE and gone > 0:
+            self.end = stop.distance + (
+                (self.level - stop.root) / self.pace if self.pace * stop.distance > 1 else 0
+            )
         elif inside.distance >= min(self.room - 1e-3 * self.stride, self.far):
             self.end, self.open = self.room, True
-        elif self.stalls > 2:
+        elif self.stalls > 2 or gap < 1e-4 * inside.distance:
             self.stop()
+        elif self.smooth and self._at_cliff() and gap < 0.3 * self.leap and self.doubts < _DOUBTS:
+            # The fit out there may just have lost the valley, so try it again from here.
+            self.outside, self.stride, self.doubts = None, gap, self.doubts + 1
+
+    def _at_cliff(self) -> bool:
+        """Whether the point outside is far higher than the slope inside leads to."""
+        inside, outside = self.inside, self.outside
+        rise = 3 * max(self.pace, 0) * (outside.distance - inside.distance) if outside else math.inf
+        return inside.root + rise < self.level - 0.05
+
+    def enter(self, stop: _Stop) -> None:
+        """Go on from a point that is within the interval."""
+        self.inside, self.end = stop, None
+        if self.outside and self.outside.distance <= stop.distance:
+            self.outside = None
 
     def stop(self) -> None:
-        """End where the walk could go no further."""
-        self.open = self.outside is None
-        self.end = self.inside.distance if self.outside is None else self.outside.distance
+        """End short of the level. A smooth profile has no cliffs: there the runs fail, and no limit is known."""
+        self.open = self.outside is None or (self.smooth and self._at_cliff())
+        self.end = self.room if self.open else self.inside.distance
 
 
 class Profiler:
@@ -129,30 +145,51 @@ class Profiler:
         return np.concatenate([points, values[:, 0]], axis=1), np.concatenate([unit, gradients], axis=1)
 
     def _walks(self) -> list[_Walk]:
-        space, found, walks = self.space, self.found, []
+        space, found, problem, walks = self.space, self.found, self.objective.problem, []
         spread = covariance(found.curvature + 1e-3 * np.eye(len(found.point)))
-        rivals = found.ends.lanes(found.ends.value < found.value + self.cutoff)
-        places = self._quantities(rivals.points)[0] if len(rivals.points) else np.empty((0, len(self.names)))
+        usual = np.nan_to_num(self._quantities(space.first[None])[0][0] - self.centre)
+        smooth = problem.method == "ode" and all(each.when is None for each in problem.model._system.triggers)
         for index, gradient in enumerate(self.gradients):
             variance = float(gradient @ spread @ gradient)
             for sign in (-1, 1):
-                room = math.inf if variance else 0.0
-                if index < len(space.names):
-                    room = abs((space.high if sign > 0 else space.low)[index] - self.centre[index])
-                tangent = sign * spread @ gradient / (variance or 1.0)
+                tangent, error = sign * spread @ gradient / (variance or 1.0), math.sqrt(variance) or 1.0
                 walk = _Walk(
-                    index, sign, _Stop(0.0, 0.0, found.point), math.sqrt(variance) or 1.0, tangent, room
+                    index, sign, math.sqrt(self.cutoff), _Stop(0.0, 0.0, found.point), error, tangent
                 )
-                distances = np.nan_to_num(sign * (places[:, index] - self.centre[index]))
-                if len(distances) and distances.max() > walk.error:  # another minimum within the interval
-                    rival = distances.argmax()
-                    root = math.sqrt(max(rivals.value[rival] - found.value, 0))
-                    walk.inside = _Stop(distances[rival], root, rivals.points[rival])
-                    walk.stops.append(walk.inside)
-                if index < len(space.names) and sign > 0 and found.point[index] <= space.low[index]:
-                    self._leave_zero(walk)
+                walk.smooth, walk.far = (
+                    smooth,
+                    _FAR + max(sign * usual[index], 0),
+                )  # an estimate may have drifted
+                if index < len(space.names):
+                    walk.room = abs((space.high if sign > 0 else space.low)[index] - self.centre[index])
+                    if sign > 0 and found.point[index] <= space.low[index]:
+                        self._leave_zero(walk)
+                if error > 5 and sign * usual[index] < -_FAR:
+                    walk.end, walk.open = walk.room, True
+                if not (variance and walk.room):
+                    walk.end, walk.room, walk.open = 0.0, 0.0, bool(variance)
                 walks.append(walk)
+        rivals = found.ends.lanes(found.ends.value < found.value + self.cutoff)
+        if len(rivals.points):
+            self._share(
+                walks, rivals.points, self._quantities(rivals.points)[0], rivals.value - found.value, True
+            )
         return walks
+
+    def _share(
+        self, walks: list[_Walk], points: Floats, places: Floats, rises: Floats, first: bool = False
+    ) -> None:
+        """Any point below the cut-off lies within every interval, so a walk that ended short of it goes on."""
+        for walk in walks:
+            distances = walk.sign * (places[:, walk.index] - self.centre[walk.index])
+            distances = np.where(rises < self.cutoff - 0.05, np.nan_to_num(distances), 0)
+            best = distances.argmax()
+            known = walk.outside.distance if walk.outside else walk.error if first else math.inf
+            if distances[best] > 1.001 * max(
+                known if walk.end is None else walk.end or math.inf, walk.inside.distance
+            ):
+                walk.enter(_Stop(distances[best], math.sqrt(max(rises[best], 0)), points[best]))
+                walk.stops += [walk.inside] * first
 
     def _leave_zero(self, walk: _Walk) -> None:
         """From 0, a log scale is flat for a long way. Begin where the value starts to matter."""
@@ -161,11 +198,12 @@ class Profiler:
         flat = int(np.argmin(np.append(self.objective.value(points) < self.found.value + 0.05, False)))
         if flat > 1:
             walk.inside = _Stop(distances[flat - 1], 0.0, points[flat - 1])
-            walk.tangent, walk.far = points[1] - points[0], _FAR + distances[flat - 1]
+            walk.tangent, walk.far = points[1] - points[0], max(walk.far, _FAR + distances[flat - 1])
 
-    def _advance(self, walks: list[_Walk], level: float) -> None:
+    def _advance(self, everyone: list[_Walk]) -> None:
+        walks = [walk for walk in everyone if walk.end is None]
         index, signs = np.array([w.index for w in walks]), np.array([w.sign for w in walks])
-        distances = np.array([walk.target(level) for walk in walks])
+        distances = np.array([walk.target() for walk in walks])
         strides = distances - [walk.inside.distance for walk in walks]
         targets = self.centre[index] + signs * distances
         weights = 300 / np.maximum(strides, [0.1 * min(walk.error, 1) for walk in walks]) ** 2
@@ -182,29 +220,29 @@ class Profiler:
             )
 
         inside = np.array([walk.inside.point for walk in walks])
-        ahead = self.space.clip(inside + np.clip(strides[:, None] * [w.tangent for w in walks], -2, 2))
-        pulled = Objective(self.objective.problem, penalty=penalty)
+        ahead = self.space.clip(inside + np.clip(strides[:, None] * [w.tangent for w in walks], -3, 3))
+        pulled = Objective(self.objective.problem, penalty=penalty, central=True)
         lost = self.objective.value(ahead) > self.found.value + 100 * self.cutoff
         ends = minimise(
             pulled, np.where(lost[:, None], inside, ahead), tolerance=2e-5, iterations=60, task=_TASK
         )
-        reached = signs * (
-            self._quantities(ends.points)[0][np.arange(len(walks)), index] - self.centre[index]
-        )
+        places = self._quantities(ends.points)[0]
+        reached = signs * (places[np.arange(len(walks)), index] - self.centre[index])
         rises = np.fmin(ends.value - weights * (reached - distances) ** 2 - self.found.value, np.inf)
         if rises.min() < -0.01:
             self.lowest = ends.points[rises.argmin()]
         for walk, far, rise, point, target in zip(walks, reached, rises, ends.points, distances, strict=True):
-            walk.record(_Stop(far, math.sqrt(max(rise, 0)), point), target, level)
+            walk.record(_Stop(far, math.sqrt(max(rise, 0)), point), target)
+        self._share(everyone, ends.points, places, rises)
 
     def profiles(self, restart: bool) -> dict[str, Profile]:
         """Each quantity's profile. With ``restart``, there are none once a better point is found."""
-        walks, level = self._walks(), math.sqrt(self.cutoff)
+        walks = self._walks()
         for _ in range(_ROUNDS):
             going = [walk for walk in walks if walk.end is None]
             if going:
                 with part(_TASK, 1 - len(going) / len(walks)):
-                    self._advance(going, level)
+                    self._advance(walks)
             if restart and self.lowest is not None:
                 return {}
         for walk in walks:
@@ -224,22 +262,11 @@ class Profiler:
 
         ends = [float(value(walk.sign * (walk.end or 0.0))) for walk in (down, up)]
         if unknown:
-            limits = unknown.low, math.inf if unknown.kind == "size" and unknown.high >= 1e6 else unknown.high
-            ends = [
-                limits[w.sign > 0] if w.open and w.end == w.room else e
-                for w, e in zip((down, up), ends, strict=True)
-            ]
-        elif value(0.0) > 0:
-            ends[0] = max(ends[0], 0.0)
-        offsets = np.array([walk.sign * stop.distance for walk in (down, up) for stop in walk.stops])
-        roots = np.array([stop.root for walk in (down, up) for stop in walk.stops])
-        offsets, order = np.unique(offsets, return_index=True)
-        varies = bool(self.gradients[index].any())
-        return Profile(
-            ends[0],
-            ends[1],
-            varies and bool(down.open),
-            varies and bool(up.open),
-            value(offsets),
-            roots[order] ** 2,
-        )
+            highest = math.inf if unknown.kind == "size" and unknown.high == SIZES[1] else unknown.high
+            ends = [unknown.low if down.open else ends[0], highest if up.open else ends[1]]
+        elif down.open and value(0.0) > 0:
+            ends[0] = 0.0
+        stops = {walk.sign * stop.distance: stop.root for walk in (down, up) for stop in walk.stops}
+        stops |= {walk.sign * walk.end: walk.level for walk in (down, up) if walk.end and not walk.open}
+        offsets, roots = np.transpose(sorted(stops.items()))
+        return Profile(ends[0], ends[1], bool(down.open), bool(up.open), value(offsets), roots**2)

@@ -137,13 +137,14 @@ class Fit(Result):
 
     @functools.cached_property
     def standard_errors(self) -> dict[str, float]:
-        """From the curvature at the best fit; or the posterior's standard deviations."""
+        """From the curvature at the best fit; or the posterior's standard deviations. NaN on a bound."""
         space, rows = self._problem.space, len(self._means)
         if self._posterior:
             return {name: float(self._posterior.values[name].std()) for name in space.names}
         variances = covariance(self._found.curvature).diagonal()
         variances = variances * (1 if self._problem.noise.counts else rows / (rows - space.used))
         errors = np.where(variances > 1e4, np.inf, np.sqrt(variances) * space.slopes(self._found.point))
+        errors[(self._found.point <= space.low) | (self._found.point >= space.high)] = np.nan
         return dict(zip(space.names, errors.tolist(), strict=True))
 
     @functools.cached_property

@@ -54,8 +54,9 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
 
 def settle(objective: Objective, near: Floats, ends: Minima) -> Found:
     """Polish a point that is nearly the best."""
+    exact = Objective(objective.problem, central=True)
     return _finished(
-        objective, minimise(objective, near[None], tolerance=_TOLERANCE, iterations=ITERATIONS), ends
+        exact, minimise(exact, near[None], tolerance=_TOLERANCE / 100, iterations=ITERATIONS), ends
     )
 
 

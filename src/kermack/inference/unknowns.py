@@ -55,8 +55,9 @@ class Space:
         self.first = self.clip(self.points(values))
 
     def values(self, points: Floats) -> Floats:
-        values: Floats = self.centre + self.scale * np.sinh(points)
-        return np.minimum(np.maximum(values, self.least), self.most)
+        return np.asarray(
+            np.minimum(np.maximum(self.centre + self.scale * np.sinh(points), self.least), self.most)
+        )
 
     def points(self, values: Floats) -> Floats:
         return np.asarray(np.arcsinh((values - self.centre) / self.scale))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kermack.base.errors import InputError, suggest
+from kermack.inference.bands import Curve
 from kermack.inference.ranking import Ranking
 from kermack.inference.result import Fit
 from kermack.views import fit_checks, style
@@ -49,6 +50,16 @@ def _title(fit: Fit) -> str:
 
 def _panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
     observed, curve, seen = fit.observed[column], fit.curves[column], fit._problem.seen
+    per, lengths = "", fit._rows[index].lengths(seen)
+    if (
+        lengths.max() > 1.2 * lengths.min()
+    ):  # counts over uneven intervals are drawn as daily rates, or the like
+        lengths = lengths * seen.clock.spacing(seen.unit)
+        observed = observed._replace(value=observed.value / lengths[: len(observed.value)])
+        curve = Curve(curve.time, *(values / lengths for values in curve[1:]))
+        per = f" per {seen.unit}"
+    elif seen.series[index].incidence:
+        per = f" per {_interval(fit)}"
     shade, held = fit_checks.shade(fit, index), observed.held_out
     dots = {
         "linestyle": "",
@@ -75,11 +86,8 @@ def _panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
     )
     if fit.forecast:
         ax.axvline(seen.last, color=style.MUTED, linewidth=0.9, linestyle=":", label="Forecast begins")
-    series = seen.series[index]
-    per = ""
-    if series.incidence:
-        per = " per report" if series.differenced and seen.clock.uneven() else " per " + _interval(fit)
-    ax.set_ylabel(f"{style.text(column)}{per}\n({style.text(observed.expression)})")
+    words = f"{style.text(column)}{per}", f"({style.text(observed.expression)})"
+    ax.set_ylabel((" " if len("".join(words)) < 28 else "\n").join(words))
     top = max(observed.value.max(), np.nanmax(curve.fitted))
     if log and top > 0:
         ax.set_yscale("log")
