@@ -33,7 +33,7 @@ MAX_STARTS = 100
 MAX_LOOKS = 5_000  # periods recorded in a run
 MAX_PERIODS = 50_000_000  # in all runs together
 _SKIPPED, _KEPT = 136, 64  # periods
-_RANGE_VALUES = 101  # where a range is given without a count
+_RANGE_VALUES = 61  # where a range is given without a count
 
 
 class Bifurcation(Result):

@@ -155,22 +155,25 @@ class Continuation:
 
 def _joined(samples: list[_Sample], changes: dict[int, Change]) -> list[Branch]:
     """Chain the equilibria into stretches. Those that begin or end at a bifurcation reach right up to it."""
-    verdicts = {"stable": True, "neutral": None}
-    stretches: list[tuple[str, bool | None, list[tuple[float, float]]]] = []
-    growing: dict[int, list[tuple[float, float]]] = {}
+    stretches: list[list[tuple[float, float, Rest | None]]] = []
+    going: dict[int, list[tuple[float, float, Rest | None]]] = {}
     for index, sample in enumerate(samples):
         pairs = _pairs(samples[index - 1], sample) if index else {}
-        meeting = [changes[index][1:]] if index in changes and changes[index].kind != "other" else []
-        before, growing = growing, {}
+        change = changes.get(index)
+        meeting = [(change.value, change.level, None)] if change and change.kind != "other" else []
+        before, going = going, {}
         for i, (each, level) in enumerate(zip(sample.found, sample.levels, strict=True)):
-            stable = verdicts.get(each.stability, False)
-            old = samples[index - 1].found[pairs[i]] if i in pairs else None
-            if old and bool(verdicts.get(old.stability)) == bool(stable):
-                growing[i] = before.pop(pairs[i])
+            if i in pairs and bool(samples[index - 1].found[pairs[i]].growing) == bool(each.growing):
+                going[i] = before.pop(pairs[i])
             else:
-                growing[i] = list(meeting)
-                stretches.append((each.kind, stable, growing[i]))
-            growing[i].append((sample.value, level))
+                going[i] = [*meeting]
+                stretches.append(going[i])
+            going[i].append((sample.value, level, each))
         for points in before.values():
             points += meeting
-    return [Branch(kind, stable, *np.array(points).T) for kind, stable, points in stretches]
+    branches = []
+    for points in stretches:
+        members = [each for _, _, each in points if each]
+        stable = None if all(each.stability == "neutral" for each in members) else not members[0].growing
+        branches.append(Branch(members[0].kind, stable, *np.array([point[:2] for point in points]).T))
+    return branches

@@ -42,8 +42,8 @@ class Fourier:
         frequency, amplitude = np.fft.rfftfreq(size, self.step), 2 * np.abs(np.fft.rfft(self._tapered, size))
         # Within two bins of the highest frequency, a wave overlaps its own mirror image and counts twice.
         gap = (0.5 - frequency * self.step) * self.size
-        amplitude /= 1 + np.where(gap < 1, np.cos(np.pi * gap / 2) ** 2, 0)
-        return frequency[1:], amplitude[1:]
+        amplitude /= 1 + np.cos(np.pi * np.minimum(gap, 2) / 4) ** 2
+        return np.asarray(frequency[1:], float), amplitude[1:]
 
     def peaks(self, floor: float) -> list[Wave]:
         """The local maxima above ``floor``, strongest first.

@@ -119,7 +119,7 @@ class PeriodMap:
         )
         product = np.eye(len(free))
         for step in range(length):
-            product = product @ np.where(sound[:, None, None], moved[:, step] / _NUDGE, 0)
+            product = product @ np.where(np.reshape(sound, (-1, 1, 1)), moved[:, step] / _NUDGE, 0)
         largest = np.maximum(np.abs(np.linalg.eigvals(product)).max(axis=1), 1e-300)
         return np.where(sound, np.log(largest) / (length * self.period), np.nan)
 

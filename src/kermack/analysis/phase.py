@@ -76,17 +76,16 @@ class Phase(Result):
         models = [model] if isinstance(starts, int) else starts
         self.until = _horizon(models[0], rows) if until is None else until
         self._times = self.until * np.linspace(0, 1, max(min(_TIMES, _HELD // rows.shape[1]), 200)) ** 2
-        runs = [Runner(each, self._times, wide=False).run(halt=True) for each in models[:1]]
-        states = runs[0].states[0]
+        first = Runner(models[0], self._times, wide=False).run(halt=True)
+        states = first.states[0]
         paths = [states @ rows.T] + [self._path(each, None) for each in models[1:]]
-        self.warnings += runs[0].warnings().values()
+        self.warnings += first.warnings().values()
         self.equilibria = self._equilibria()
         limits = self._limits(np.concatenate(paths))
         usual = states[-1] + 0.01 * states.mean(axis=0)
         plane = Plane(model, rows, conserved(model, from_start=True), states[0], usual)
         if isinstance(starts, int) and starts > 1:
-            others = [self._path(model, state) for state in plane.entries(limits, paths[0][0], starts - 1)]
-            paths += [path for path in others if len(path)]
+            paths += self._others(plane, limits, paths[0], starts - 1)
         obstacle = self._obstacle(plane, limits)
         self.planar = obstacle is None
         limits = _widened(limits, np.concatenate(paths))
@@ -109,19 +108,31 @@ class Phase(Result):
             self.warnings.append(f"A start is left out, since its run failed: {batch.error(0).message}.")
         return np.zeros((0, 2))
 
+    def _others(self, plane: Plane, limits: Floats, first: Floats, count: int) -> list[Floats]:
+        """Each further run starts as far as it can from the runs before, so that together they fill the view."""
+        points, spans, paths = plane.entries(limits, count), np.diff(limits).ravel(), [first]
+        room = np.full(len(points), np.inf)
+        for _ in range(min(count, len(points))):
+            if len(paths[-1]):
+                seen = np.column_stack(_thinned(self._times, paths[-1], limits)[1:])[:1000]
+                gaps = np.linalg.norm((points[:, None] - seen) / spans, axis=2)
+                room = np.minimum(room, gaps.min(axis=1) + 0.15 * gaps[:, 0])
+            chosen = int(room.argmax())
+            room[chosen] = -1
+            paths.append(self._path(self.model, plane.states(points[[chosen]])[0]))
+        return paths[1:]
+
     def _equilibria(self) -> list[Point]:
         found, notes = rests(self.model)
         self._notes += notes
-        points = [
-            Point(
-                *np.where(self._rows != 0, self._rows * each.shown, 0).sum(axis=1).tolist(),
-                each.kind,
-                each.stability,
-                each.verdict,
-            )
-            for each in found
+        places = [
+            np.where(self._rows != 0, self._rows * each.shown, 0).sum(axis=1).tolist() for each in found
         ]
-        return [point for point in points if np.isfinite(point[:2]).all()]
+        return [
+            Point(x, y, each.kind, each.stability, each.verdict)
+            for (x, y), each in zip(places, found, strict=True)
+            if np.isfinite(x + y)
+        ]
 
     def _limits(self, points: Floats) -> Floats:
         """The box of the runs that were asked for, with the equilibria that would not dwarf them."""
@@ -198,8 +209,7 @@ class Phase(Result):
 
 def _horizon(model: Model, rows: Floats) -> float:
     """Long enough for the model's own run to come to rest, or to go round many times."""
-    arrays = Arrays(model._system, model._inputs)
-    state = arrays.initial_state()
+    state = Arrays(model._system, model._inputs).initial_state()
     turnover = float(np.abs(Arrays(model._system, model._inputs, 0.0, state).rates()).sum())
     pace = turnover / (np.abs(state).sum() or 1)
     until = 2.0 ** np.floor(np.log2(np.clip(0.01 / pace, 1e-6, 1))) if 0 < pace < np.inf else 1.0
@@ -207,7 +217,7 @@ def _horizon(model: Model, rows: Floats) -> float:
     targets, first = targets.reshape(-1, 2), until
     while until < 2e6 * first:
         batch = Runner(model, np.linspace(0, 2 * until, 1025), wide=False, effort=0.01).run(
-            halt=until == first
+            halt=bool(until == first)
         )
         if not batch.ok[0]:
             break

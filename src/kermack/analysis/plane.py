@@ -47,7 +47,9 @@ def row_of(model: Model, name: str) -> Floats:
 
 def grid(limits: Floats, count: int) -> Floats:
     """Points that fill a box, a row each."""
-    return np.stack(np.meshgrid(*(np.linspace(*ends, count) for ends in limits)), axis=-1).reshape(-1, 2)
+    return np.stack(np.meshgrid(*(np.linspace(low, high, count) for low, high in limits)), axis=-1).reshape(
+        -1, 2
+    )
 
 
 class Plane:
@@ -125,15 +127,15 @@ class Plane:
             lines = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate").lines(0.0)
             found.append([np.asarray(line).T for line in lines if len(line) > 1])
             for axis in np.flatnonzero(limits[:, 0] == 0):
-                edge = np.linspace(*limits.T, _CONTOUR) * (np.arange(2) != axis)
+                edge = np.linspace(limits[:, 0], limits[:, 1], _CONTOUR) * (np.arange(2) != axis)
                 edge = edge[self.possible(edge)]
                 rates = np.abs(self.slopes(edge)[:, column]) if len(edge) > 1 else np.inf
                 if np.all(rates <= 1e-12 * np.abs(values[np.isfinite(values)]).max(initial=0)):
                     found[-1].append(edge[[0, -1]].T)
         return found
 
-    def entries(self, limits: Floats, first: Floats, count: int) -> Floats:
-        """Starting states, far from each other and from the point ``first``, where runs come into view."""
+    def entries(self, limits: Floats, count: int) -> Floats:
+        """Points to choose ``count`` starts from: if there are enough, those at which runs come into view."""
         spans = np.diff(limits).ravel()
         inner = limits + spans[:, None] * [0.012, -0.012]
         points = grid(inner, 41)
@@ -144,9 +146,4 @@ class Plane:
             slopes = self.slopes(points) if len(points) else points
             before = points - 0.03 * np.nan_to_num(slopes / np.hypot(*(slopes / spans).T)[:, None])
         outside = ((before < inner[:, 0]) | (before > inner[:, 1])).any(axis=1) | ~self.possible(before)
-        points = points[outside] if outside.sum() >= 2 * count else points
-        nearest, chosen = np.hypot(*((points - first) / spans).T), []
-        for _ in range(min(count, len(points))):
-            chosen.append(int(nearest.argmax()))
-            nearest = np.minimum(nearest, np.hypot(*((points - points[chosen[-1]]) / spans).T))
-        return self.states(points[chosen])
+        return points[outside] if outside.sum() >= 2 * count else points

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from kermack.analysis.factors import Factors
-from kermack.analysis.reproduction import basic_reproduction
+from kermack.analysis.reproduction import basic_reproduction, standing
 from kermack.analysis.subjects import subject
-from kermack.base.errors import InputError, KermackError, suggest
+from kermack.base.errors import InputError, suggest
 from kermack.base.progress import part, tell
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
 from kermack.engines import options
+from kermack.engines.batch import Batch
 from kermack.engines.launch import Floats
 from kermack.engines.plan import UNTIL, Plan
 from kermack.engines.runner import Runner
@@ -45,32 +46,33 @@ class _Outcomes:
     def __init__(self, factors: Factors, of: str, until: float | None, threads: int | None) -> None:
         self.factors, self.of, self.threads = factors, of, threads
         self.infections = factors.model._system.declared.infections
-        self.warnings: dict[str, str] = {}
+        self.standing = standing(factors.model)
+        self.warnings = {"R0": self.standing.obstacle} if self.standing.obstacle else {}
+        self.failure = ""  # the values and the error of a run that failed
         self.until = self._horizon() if until is None else until
+        self._own_run(self.until)  # if the model itself fails, that is the error
         self.unfinished = 0.0  # the share of the latest runs whose outbreak had not ended
+
+    def _own_run(self, until: float) -> Batch:
+        return Runner(self.factors.model, until=until, history=True, peaks=1).run(halt=True)
 
     def _horizon(self) -> float:
         """Well past the end of the outbreak, so that slower ones end too. Failing that, past the first peak."""
         model, times = self.factors.model, UNTIL * 2.0 ** np.arange(-3, 11)
-        batch = Runner(model, times, history=True, wide=False, effort=1e-3).run()
+        batch = Runner(model, times, history=True, peaks=1, effort=1e-3).run()
         if batch.ok[0] and self.infections:
-            totals = sum(batch.series_of(f"total({name})")[0] for name in self.infections)
+            totals = np.sum([batch.series_of(f"total({name})")[0] for name in self.infections], axis=0)
             ended = np.flatnonzero(totals[-1] - totals <= 1e-7 * totals[-1])
             if len(ended) and ended[0] < len(times) - 2:
                 return float(4 * times[ended[0]])
         for until in times[3:8].tolist():
-            batch = Runner(model, until=until, counts=True, peaks=1, wide=False).run(halt=True)
-            if batch.peak(self.of)[0][0] < until / 2:
+            if self._own_run(until).peak(self.of)[0][0] < until / 2:
                 return float(until)
         return UNTIL
 
     def __call__(self, values: Floats, rtol: float | None = None) -> dict[str, Floats]:
         model, names = self.factors.model, self.factors.inputs
-        found = {}
-        try:
-            found["R0"] = np.array(basic_reproduction(model, names, values), float)
-        except KermackError as error:
-            self.warnings["R0"] = f"R0 is left out: {error.message}."
+        found = {} if self.standing.obstacle else {"R0": basic_reproduction(model, names, values)}
         times = np.array([0.75, 1]) * self.until
         plan = Plan(model, times, "ode", None, rtol, 0, self.threads, len(values), tuple(names), values)
         peak, sizes = np.empty(len(values)), np.zeros((len(values), 2))
@@ -137,7 +139,7 @@ class Sensitivity(Result):
         self.model, self.of, self.until = model, outcomes.of, outcomes.until
         self.samples, self.seed = samples, seed
         self.ranges = dict(zip(factors.names, map(tuple, factors.ranges.T.tolist()), strict=True))
-        self._factors = factors
+        self._factors, self._standing = factors, outcomes.standing
         self.outcomes, slopes = _elasticities(factors, outcomes)
         self._ended = outcomes.unfinished < 0.5
         self.elasticities = {name: self._named(values.tolist()) for name, values in slopes.items()}
@@ -175,7 +177,7 @@ class Sensitivity(Result):
                 f"{number(self.until)}, so their final size is too small. Use a larger --until."
             )
         for name in self.outcomes:
-            results = found.get(name, np.full(len(design), np.nan))
+            results = found[name]
             first = total = [Index(math.nan, math.nan, math.nan)] * count
             if not np.isfinite(results).all():
                 doubts += [f"{self._title(name)} is not defined everywhere in these ranges."] * (not failed)
@@ -190,7 +192,7 @@ class Sensitivity(Result):
 
     def _title(self, outcome: str) -> str:
         size = "Final size" if self._ended else f"Infections by {self.model.time_unit} {number(self.until)}"
-        return {"R0": "R0", "peak": f"Peak of {self.of}", "final_size": size}[outcome]
+        return {"R0": self._standing.label, "peak": f"Peak of {self.of}", "final_size": size}[outcome]
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each outcome and parameter: its range, the elasticity, and the Sobol indices."""
@@ -242,6 +244,7 @@ class Sensitivity(Result):
             "An elasticity is the % change in an outcome for a 1% rise in a parameter.",
             "A Sobol index is a parameter's share of the variance over these ranges, alone or in total.",
             f"{self.samples:,} samples, to {self.model.time_unit} {number(self.until)} (seed {self.seed}).",
+            *self._standing.notes,
         ]
         sections = [Section(self.model.name, ("", "value", "from", "to"), ranges, notes)]
         for outcome, slopes in self.elasticities.items():
@@ -286,6 +289,6 @@ def sensitivity(
             "Use fewer --samples, or --vary fewer parameters.",
         )
     until = None if until is None else options.positive(until, "--until")
+    seed = options.seed_from(seed)
     outcomes = _Outcomes(factors, of, until, options.thread_count(threads))
-    Runner(ready, until=outcomes.until, counts=True, peaks=1, wide=False).run(halt=True)
-    return Sensitivity(ready, factors, outcomes, samples, options.seed_from(seed))._announced()
+    return Sensitivity(ready, factors, outcomes, samples, seed)._announced()

@@ -93,7 +93,7 @@ def _attractors(result: Bifurcation, ax: Axes, below: Axes | None, log: bool | N
         cloud = label == "none"
         x = np.concatenate([np.full(len(each.points), each.value) for each in members])
         y = np.concatenate([each.points for each in members])
-        dots = {"marker": "o", "linestyle": "", "color": shade, "markeredgewidth": 0}
+        dots: dict[str, Any] = {"marker": "o", "linestyle": "", "color": shade, "markeredgewidth": 0}
         ax.plot(
             x,
             y,

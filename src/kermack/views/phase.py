@@ -57,9 +57,12 @@ def draw_phase(result: Phase, ax: Any = None) -> Any:
         bold = i == 0 and result._own
         shade = style.INK if bold or not result._own else _OTHERS
         label = ("from the model's start" if bold else "from other starts") if i < 2 and result._own else None
-        ax.plot(
-            path.x, path.y, color=shade, linewidth=1.5 if bold else 0.9, label=label, zorder=2.2 + 0.2 * bold
-        )
+        # Many spirals would blot each other out, so the later turns of all but the first are faint.
+        turns = np.flatnonzero(np.diff(np.sign(np.diff(path.y))))
+        end = turns[3] + 1 if i and len(turns) > 8 else len(path.y) - 1
+        look = {"color": shade, "linewidth": 1.4 if bold else 0.9, "zorder": 2.2 + 0.2 * bold}
+        ax.plot(path.x[: end + 1], path.y[: end + 1], label=label, **look)
+        ax.plot(path.x[end:], path.y[end:], alpha=0.22, **look)
         ax.plot(path.x[0], path.y[0], "o", color=shade, markersize=3.5 if bold else 2.5, zorder=2.5)
         _arrow(ax, np.array([path.x, path.y]), limits, shade)
     named = set()
@@ -98,7 +101,7 @@ def draw_phase(result: Phase, ax: Any = None) -> Any:
 
 def _arrow(ax: Axes, path: Floats, limits: Floats, shade: str) -> None:
     """An arrowhead a little way along the part of a path that is in view."""
-    seen = ((path >= limits[:, :1]) & (path <= limits[:, 1:])).all(axis=0)
+    seen = np.asarray(((path >= limits[:, :1]) & (path <= limits[:, 1:])).all(axis=0))
     travelled = np.cumsum(np.hypot(*np.diff(path / np.diff(limits))) * seen[1:] * seen[:-1])
     if len(travelled) and travelled[-1] > 0.06:
         step = int(np.searchsorted(travelled, min(0.4 * travelled[-1], 0.45)))
@@ -107,7 +110,7 @@ def _arrow(ax: Axes, path: Floats, limits: Floats, shade: str) -> None:
             "color": shade,
             "shrinkA": 0,
             "shrinkB": 0,
-            "mutation_scale": 11,
+            "mutation_scale": 14,
             "linewidth": 0,
         }
         tail = path[:, step + 1] - 0.1 * (path[:, step + 1] - path[:, step])

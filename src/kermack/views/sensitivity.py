@@ -33,7 +33,8 @@ def draw_sensitivity(result: Sensitivity, ax: Any = None) -> Any:
         above.bar_label(bars, labels, padding=3, fontsize=8)
         above.axvline(0, color=style.INK, linewidth=0.8)
         above.set(
-            title="$R_0$" if outcome == "R0" else style.text(result._title(outcome)), xlabel="Elasticity"
+            title=style.text(result._title(outcome)).replace("R0", "$R_0$", outcome == "R0"),
+            xlabel="Elasticity",
         )
         orders = (("alone", result.first_order, -0.18), ("in total", result.total_order, 0.18))
         for i, (label, indices, shift) in enumerate(orders):
