@@ -184,3 +184,65 @@ def test_interventions():
     assert result.warnings == ["R0 is that before any intervention."]
     assert result.final_size == approx(km.simulate(result.model, until=1e4).totals["infection"])
     assert [each.time for each in result.course.crossings[:2]] == approx([20, 2000])
+
+
+def test_all_equilibria_are_found_for_random_values():
+    random, i, pairs = np.random.default_rng(3), np.polynomial.Polynomial([0, 1]), 0
+    for _ in range(30):
+        values = 10 ** random.uniform([0, -0.5, -6, -2, -4, -2], [1.3, 0.5, -1, 0, -1, -0.3])
+        beta, gamma, mu, phi, theta, leak = values
+        leaving = mu + theta + leak * beta * i
+        roots = (beta * (1 - i) * (leaving + leak * phi) - (gamma + mu) * (leaving + phi)).roots()
+        truth = [0, *sorted(root.real for root in roots if root.imag == 0 and root.real > 0)]
+        model = textbook.leaky_vaccine()
+        found = km.analyze(model.set(dict(zip(model.parameters, values, strict=True)))).equilibria
+        assert [each.state["I"] for each in found] == approx(truth)
+        pairs += len(truth) == 3
+    assert pairs > 1
+
+
+def test_the_endemic_state_is_found_at_any_scale():
+    random = np.random.default_rng(0)
+    for _ in range(25):
+        size, gamma, excess, slow = 10 ** random.uniform([0, -2, -2, -6], [9, 2, 1.5, -1])
+        model = km.load("mseirs").set(N=size, gamma=gamma, sigma=gamma, mu=slow * gamma)
+        found = km.analyze(model.set(beta=(1 + excess) * gamma * (1 + slow) ** 2)).equilibria
+        assert [each.state["S"] for each in found] == approx([size, size / (1 + excess)])
+
+
+def test_a_second_strain_after_the_first():
+    model = written(
+        "I1 I2 J1 J2",
+        {"S": 0.5, "I1": 0.01, "I2": 0.01, "R1": 0.2, "R2": 0.2, "J1": 0, "J2": 0, "R": 0.08},
+        {"b1": 3, "b2": 2},
+        *(f"S -> I{a} : b{a} * S * (I{a} + J{a})" for a in "12"),
+        *(f"R{b} -> J{a} : b{a} * R{b} * (I{a} + J{a})" for a, b in ("12", "21")),
+        *(f"I{a} -> R{a} : I{a}" for a in "12"),
+        *(f"J{a} -> R : J{a}" for a in "12"),
+    )
+    result = km.analyze(model)
+    assert (result.infection_free["S"], result.R0_formula) == (approx(1), "Max(b1, b2)")
+
+
+@pytest.mark.parametrize(
+    ("start", "more", "rate", "formula"),
+    [
+        ({"S": 990, "I": 10}, {"N": 1000}, "b * S * I / N", "b/g"),
+        ({"S": 990, "I": 10}, {}, "b * S * I", "N*b/g"),
+        ({"S": 0.99, "I": 0.01}, {}, "b * S * I", "b/g"),
+    ],
+)
+def test_formulas_name_the_population(start, more, rate, formula):
+    model = written("I", start | {"R": 0}, {"b": 0.3, "g": 1} | more, f"S -> I : {rate}", "I -> R : g * I")
+    assert km.analyze(model).R0_formula == formula
+
+
+def test_a_peak_that_waits_for_births():
+    model = km.load("sir-demography").set(I=1e-6, R=0.62, mu=2e-5)
+    assert km.analyze(model).peaks["I"] == approx(km.simulate(model, until=1e5).peaks["I"], rel=1e-4)
+
+
+def test_an_empty_population():
+    fields = km.analyze("sir", set={"N": 0}).to_dict()
+    assert (fields["R0"], fields["equilibria"]) == (None, [])
+    assert "division by 0" in fields["warnings"][0]

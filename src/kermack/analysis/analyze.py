@@ -306,6 +306,8 @@ class Analysis(Result):
         found = self._search.equilibria() if self._search else []
         if self.period and found:
             self._warn("The equilibria are those of the model with its rates averaged over the period.")
+        if self._base.system.triggers and found:
+            self._warn("The equilibria are those without interventions.")
         persists = any(each.kind == "endemic" and each.stable and not each.continuum for each in found)
         if persists and self._invasion and self._invasion.steady[0] and self._invasion.number[0] < 1:
             self._warn(

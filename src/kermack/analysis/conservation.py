@@ -11,7 +11,7 @@ from kermack.analysis.roles import roles_of
 from kermack.base.summary import number
 
 
-def host_sizes(field: Field, *states: Floats) -> Floats:
+def _host_sizes(field: Field, *states: Floats) -> Floats:
     """For each state, how large it may be: the size of its host in its stratum, or else of all the population."""
     system, roles = field.system, roles_of(field.system)
     sizes, strata = np.zeros(system.n_states), system.strata.size
@@ -28,11 +28,13 @@ class Laws:
     Only the states ``among`` take part: those that some rate reads. A host's total that relaxes to a level whatever
     the infection does, as under equal births and deaths, counts as conserved at that level. Laws are found from
     the slopes at random states, so they also cover flows that cancel, such as births at the rate of deaths.
+    ``home`` is the infection-free state, and ``sizes`` gives the scale of each state.
     """
 
-    def __init__(self, field: Field, initial: Floats, sizes: Floats, period: float | None = None) -> None:
+    def __init__(self, field: Field, initial: Floats, home: Floats, period: float | None = None) -> None:
         self.system, self.roles = field.system, roles_of(field.system)
         self.among = among = np.flatnonzero(self.roles.read)
+        self.sizes = sizes = _host_sizes(field, initial, home)
         random, count = np.random.default_rng(0), len(among) + 40
         states = sizes[:, None] * random.random((len(sizes), count)) ** 3
         net, gross = (field.at(period * random.random(count)) if period else field).balance(states)
@@ -44,10 +46,10 @@ class Laws:
             vectors, strengths, _ = np.linalg.svd(net / scale[:, None], full_matrices=False)
             for weights in vectors.T[strengths < 1e-13 * count**0.5] / scale:
                 rows.append(np.append(weights, weights @ initial[among]))
-            rows += self._relaxing(states, net, gross)
+            rows += self._relaxing(states, net, gross, home[among])
         self._reduce(np.reshape(rows, (len(rows), len(among) + 1)))
 
-    def _relaxing(self, states: Floats, net: Floats, gross: Floats) -> Iterator[Floats]:
+    def _relaxing(self, states: Floats, net: Floats, gross: Floats, home: Floats) -> Iterator[Floats]:
         strata = self.system.strata.size
         for host in self.roles.hosts:
             members = self.roles.states(host)[self.among]
@@ -59,7 +61,8 @@ class Laws:
                 slope, intercept = np.polyfit(total, change, 1)
                 noise = 1e-13 * gross[part].sum(axis=0).max()
                 if np.abs(slope * total + intercept - change).max() < noise < 1e-3 * intercept and slope < 0:
-                    yield np.append(part, float(f"{-intercept / slope:.11g}"))
+                    level, known = -intercept / slope, home[part].sum()
+                    yield np.append(part, known if abs(known - level) < 1e-8 * level else level)
 
     def _reduce(self, rows: Floats) -> None:
         """Gauss-Jordan elimination, which binds the last uninfected states, as textbooks drop R."""

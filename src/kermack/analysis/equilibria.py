@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kermack.analysis.conservation import Laws, host_sizes
+from kermack.analysis.conservation import Laws
 from kermack.analysis.field import Flags, Floats, solved
 from kermack.analysis.infection_free import settle
 from kermack.analysis.reproduction import Baseline, baseline_of
@@ -84,8 +84,8 @@ class Search:
         self.base, self.field, self.system, self.roles = base, base.field, base.system, base.roles
         self.initial = Arrays(self.system, self.field.inputs).initial_state()[:, 0]
         self.home = base.invasion.state[:, 0] if base.invasion else self.initial
-        self.sizes = host_sizes(self.field, self.initial, self.home)
-        self.laws = Laws(self.field, self.initial, self.sizes, base.timing.period)
+        self.laws = Laws(self.field, self.initial, self.home, base.timing.period)
+        self.sizes = self.laws.sizes
         self.signed = self.system.signed_states()[:, None]
         self.infected = self.roles.states(self.roles.infected)
 
@@ -105,7 +105,7 @@ class Search:
             roots = np.hstack([self.home[:, None], roots])
         if not roots.size:
             return []
-        net, gross = (each[self.laws.among] for each in self.field.balance(roots))
+        net, gross = (each[self.laws.free] for each in self.field.balance(roots))
         with np.errstate(invalid="ignore"):
             lawful = np.abs(roots - self.laws.completed(roots)) <= 1e-8 * self.sizes[:, None]
             roots = roots[:, (np.abs(net) <= 1e-10 * gross).all(axis=0) & lawful.all(axis=0)]
@@ -206,11 +206,10 @@ class Search:
     ) -> Equilibrium:
         stable, verdict = verdict_on(values)
         net, gross = self.field.balance(root[:, None])
-        cases = root[self.infected].any()
+        cases = root[self.infected & self.roles.read].any()
         shown = np.where(~self.roles.read & (np.abs(net) > 1e-9 * gross)[:, 0], np.nan, root)
-        if len(self.roles.infected) and not (self.base.invasion and np.array_equal(root, self.home)):
+        if not (self.base.invasion and np.array_equal(root, self.home)):
             shown = self._collected(shown)
-            cases = cases or shown[self.infected].any()
         slowest = next((value for value in values if value.imag), values[0] if len(values) else 0j)
         labels = self.system.state_labels()
         rounding = np.abs(matrix.diagonal()) < 1e-13 * np.abs(values).max(initial=0)

@@ -167,8 +167,6 @@ def _equilibria(result: Analysis) -> list[Section]:
         notes.append(
             f"The Jacobians leave out {'; '.join(laws) if short else f'{len(laws)} conserved totals'}."
         )
-    if result._base.system.triggers:
-        notes.append("The equilibria are those without interventions.")
     return [*sections[:-1], sections[-1]._replace(notes=[*sections[-1].notes, *notes])]
 
 

@@ -80,7 +80,7 @@ def first_wave(base: Baseline) -> float:
         if turnover > 0 and math.isfinite(growth):
             rise = (math.log(max(people / cases, 1)) + 3) / max(growth, turnover / 200)
             span = rise + (6 / max(leaving, turnover / 200) if leaving > 0 else 0)
-    return float(max(span, 1.25 * _scheduled(base)))
+    return float(span + _scheduled(base))
 
 
 def _renewal(base: Baseline) -> float:

@@ -71,7 +71,7 @@ def _waves(result: Course, ax: Axes, log: bool) -> None:
             "center",
         )
     if result.predicted_period and len(peaks) > 1:
-        ax.plot([], [], " ", label=f"predicted gap\n{number(result.predicted_period, 3)} {model.time_unit}s")
+        ax.plot([], [], " ", label=f"natural period\n{number(result.predicted_period, 3)} {model.time_unit}s")
     ax.set_title(style.text(model.name))
     ax.set_ylabel(style.people_label(model) if result.of in model.compartments else style.text(result.of))
     style.thousands(ax.yaxis)
