@@ -35,7 +35,7 @@ class Command(NamedTuple):
 
     def run(self, options: dict[str, Any], arguments: Sequence[str]) -> int:
         """Call the function with the options that were given, and present its result. Gives the exit status."""
-        given = {
+        given: dict[str, Any] = {
             name.removeprefix(NEGATED): False if name.startswith(NEGATED) else value
             for name, value in options.items()
             if value is not None and value != []

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -12,6 +14,10 @@ _INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for bad input, 1 for a computation that failed, or 130 after Ctrl-C."""
+    if arguments is None:
+        # The process is ours. Hunting for garbage among imports, and again on exit, takes a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     streams.prepare()
     try:
         from kermack.cli.app import run

@@ -32,6 +32,7 @@ PERIOD = option("period", float, "T", "The period of the seasons, where it canno
     option("of", str, "EXPR", "The compartment or expression whose peaks are followed."),
     *CHANGES,
     *OUTPUTS,
+    LOG,
     examples=[
         "analyze sir --set N=763 --set I=1 --efficacy 0.9",
         "analyze seir-demography --until 1000 --plot waves.png",
@@ -54,13 +55,11 @@ def analyze(model: Any, **options: Any) -> Any:
     *OUTPUTS,
     examples=["phase sir-demography --of S,I --plot phase.png"],
 )
-def phase(model: Any, starts: list[str] | None = None, **options: Any) -> Any:
+def phase(model: Any, **options: Any) -> Any:
     """Follow runs in the plane of two compartments.
 
     The plot adds the direction field, the nullclines and the equilibria.
     """
-    if starts:
-        options["starts"] = int(starts[0]) if len(starts) == 1 and starts[0].isdecimal() else starts
     return km.phase(model, **options)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -65,6 +65,10 @@ class Description(Result):
 
         return Analysis(baseline_of(self.model), 1.0, (None, None, None))
 
+    def _reservations(self) -> list[str]:
+        """What the analysis has had to say so far. A model need not have an R0, so these are not warnings."""
+        return [text for text in self._analysis.warnings if text not in self.warnings]
+
     def _threshold_section(self) -> Section:
         """R0, with whatever qualifies it or stands in its way."""
         analysis, lines = self._analysis, []
@@ -73,9 +77,7 @@ class Description(Result):
         if (value := analysis.R0_averaged if analysis.period else analysis.R0) is not None:
             name = "R0 of the averaged rates" if analysis.period else "R0"
             lines.append(" = ".join(dict.fromkeys(filter(None, [name, analysis.R0_formula, number(value)]))))
-        return Section(
-            "Reproduction number", notes=lines + [t for t in analysis.warnings if t not in self.warnings]
-        )
+        return Section("Reproduction number", notes=lines + self._reservations())
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each initial value and parameter, or for each of its strata."""
@@ -126,12 +128,12 @@ class Description(Result):
             "definitions": self.definitions,
             "flows": model.flows,
             "equations": self.equations,
-            "notes": self.notes,
             "interventions": [
                 {"name": each.name, "text": _in_words(each)} for each in declared.interventions
             ],
             "R0": self.R0,
             "R0_formula": self.R0_formula,
+            "notes": self.notes + self._reservations(),
         }
 
     def _sections(self) -> list[Section]:
@@ -220,7 +222,7 @@ def _written(equations: list[Equation]) -> dict[str, dict[str, str]]:
     }
 
 
-def _filled(title: str, header: tuple[str, ...], rows: list[tuple[Cell, ...]]) -> Section:
+def _filled(title: str, header: tuple[str, ...], rows: Sequence[Sequence[Cell]]) -> Section:
     """A table without its empty columns."""
     kept = [i for i in range(len(header)) if any(row[i] != "" for row in rows)]
     return Section(title, [header[i] for i in kept], [[row[i] for i in kept] for row in rows])

@@ -19,7 +19,8 @@ STUB = 24.0
 _HEIGHT = 32.0
 _JUNCTION = 7.0
 _LANE = 9.0
-_WIDEST = 860.0  # a longer diagram is folded into rows
+_ROW = 860.0  # the width to aim for, where a diagram is folded into rows
+_MOST_UNFOLDED = 8  # boxes in a line
 _MOST_FOLDED = 3  # arrows that may be carried from one row to the next
 _BETWEEN_ROWS = 22.0
 
@@ -146,7 +147,9 @@ class _Router:
         height = max(c[0].y + c[0].above for c in self.columns) - min(
             c[-1].y - c[-1].below for c in self.columns
         )
-        count = min(math.ceil(ends[-1] / _WIDEST), int(math.sqrt(ends[-1] / (height + 2 * _BETWEEN_ROWS))))
+        count = min(math.ceil(ends[-1] / _ROW), int(math.sqrt(ends[-1] / (height + 2 * _BETWEEN_ROWS))))
+        if len(ends) < 2 * _MOST_UNFOLDED:
+            count = 1
         starts = [c for c in range(2, len(ends) - 2, 2) if len(self.columns[c - 1]) <= _MOST_FOLDED]
         cuts = {
             min(starts, key=lambda c: abs(ends[c - 1] - ends[-1] * k / count))
