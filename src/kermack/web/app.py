@@ -76,7 +76,7 @@ def application(first: Json, port: int, work: Work) -> ASGIApp:
         Route("/api/export", answering(here(exports.export)), methods=["POST"]),
         Route("/api/data", answering(elsewhere("data"), _WITH_UPLOAD), methods=["POST"]),
         Route("/api/fit", fit, methods=["POST"]),
-        Mount("/", StaticFiles(directory=Path(__file__).with_name("page"), html=True, follow_symlink=False)),
+        Mount("/", StaticFiles(directory=Path(__file__).with_name("page"), html=True)),
     ]
     return Guard(Starlette(routes=routes, exception_handlers={HTTPException: _refused}), port)
 

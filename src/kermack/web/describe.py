@@ -64,6 +64,7 @@ def model(request: Fields) -> Json:
         "suggested": {
             "until": _horizon(loaded),
             "of": watched,
+            "flow": flows[0],
             "x": next(
                 (name for name in names if name[0] in "Ss" and name != watched),
                 names[names[0] == watched and len(names) > 1],

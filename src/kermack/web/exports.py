@@ -10,7 +10,7 @@ import kermack as km
 from kermack.web import fitting, limits, views
 from kermack.web.fields import Fields
 from kermack.web.replies import Json
-from kermack.web.scenario import Run, Scenario, actions, written
+from kermack.web.scenario import Run, Scenario, actions, states, written
 
 _MODEL_FILE = "model.toml"
 
@@ -28,14 +28,16 @@ def export(request: Fields) -> Json:
 
 
 def _table(request: Fields, scenario: Scenario) -> Json:
-    model, view = scenario.model(), request.choice("view", views.VIEWS)
-    result = views.Call.of(request).result(model)
-    if view == "ensemble" and result.runs * len(result.time) > limits.CSV_ROWS:
-        raise km.InputError(
-            f"the table would have more than the explorer's limit of {limits.CSV_ROWS:,} rows",
-            "Use fewer runs, or add --out runs.csv to the command.",
-        )
-    return {"name": f"{view}.csv", "content": result.to_csv()}
+    model, view, call = scenario.model(), request.choice("view", views.VIEWS), views.Call.of(request)
+    options = dict(call.options)
+    if call.command == "simulate":
+        times = min(options["until"], 10_000) if model.time_unit == "day" and options["until"] >= 10 else 1000
+        if options.get("runs", 1) * times * states(model) > limits.CSV_VALUES:
+            raise km.InputError(
+                f"the table would hold more than the explorer's limit of {limits.CSV_VALUES:,} values",
+                "Ask for fewer runs or a shorter time, or add --out table.csv to the command.",
+            )
+    return {"name": f"{view}.csv", "content": call.result(model).to_csv()}
 
 
 def _model(request: Fields, scenario: Scenario) -> Json:

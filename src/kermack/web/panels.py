@@ -73,27 +73,25 @@ def thinned(x: Any, y: Any, most: int = 2000) -> tuple[Any, Any]:
 
 
 def overlaid(drawing: Drawing, pinned: Sequence[tuple[str, Drawing]]) -> Drawing:
-    """The drawing over the main curves of the pinned scenarios, each of which has its own dashes."""
+    """The drawing with the main curves of the pinned scenarios, each of which has its own dashes."""
     panels = []
-    for own in drawing.panels:
-        beneath = [
-            each
-            | {
-                "dash": dash,
-                "width": 1.5,
-                "label": None,
-                "reads": each.get("reads") and f"{each['reads']}, {name}",
-            }
-            for dash, (name, other) in enumerate(pinned, 1)
-            for theirs in other.panels
-            if theirs["title"] == own["title"]
-            for each in theirs["layers"]
-            if each.get("pinned")
-        ]
-        keys = [
-            layer("line", [], [], INK, dash=dash, width=1.5, label=name)
-            for dash, (name, _) in enumerate(pinned, 1)
-            if beneath and not own.get("small")
-        ]
-        panels.append(own | {"layers": [*own["layers"], *beneath, *keys]})
+    for own in map(dict, drawing.panels):
+        for dash, (name, other) in enumerate(pinned, 1):
+            for theirs in (each for each in other.panels if each["title"] == own["title"]):
+                look = {"dash": dash, "width": 1.5, "label": None}
+                curves = [
+                    each | look | {"reads": each.get("reads") and f"{each['reads']}, {name}"}
+                    for each in theirs["layers"]
+                    if each.get("pinned")
+                ]
+                key = [] if own.get("small") else [layer("line", [], [], INK) | look | {"label": name}]
+                own["layers"] = [*own["layers"], *curves, *key]
+                own |= {axis: _spanning(own[axis], theirs[axis]) for axis in "xy"}
+        panels.append(own)
     return drawing._replace(panels=panels)
+
+
+def _spanning(axis: Json, other: Json) -> Json:
+    if "min" not in axis:
+        return axis
+    return axis | {"min": min(axis["min"], other["min"]), "max": max(axis["max"], other["max"])}

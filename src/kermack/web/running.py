@@ -12,10 +12,10 @@ from kermack.web import describe, limits, views
 from kermack.web.fields import Fields
 from kermack.web.panels import Drawing, overlaid
 from kermack.web.replies import Json, attempt
-from kermack.web.scenario import Run, Scenario, Source, main_compartment, population
+from kermack.web.scenario import Run, Scenario, Source, main_compartment, population, states
 
-_POINTS = 250
-_FINE_POINTS = 2500
+_FEW_POINTS, _POINTS, _FINE_POINTS = 100, 250, 2500
+_MANY_STATES = 200
 _JAGGED = 0.05  # a second difference above this share of a curve's range shows as a corner
 
 
@@ -92,9 +92,10 @@ class _Study:
 
     def __init__(self, scenario: Scenario, run: Run) -> None:
         self.model, self.run = scenario.model(), run
-        self.every = run.spacing(_POINTS)
+        small = states(self.model) <= _MANY_STATES
+        self.every = run.spacing(_POINTS if small else _FEW_POINTS)
         self.simulation = km.simulate(self.model, every=self.every, **run.options)
-        if run.method == "ode" and self._jagged():
+        if small and run.method == "ode" and self._jagged():
             self.every = run.spacing(_FINE_POINTS)
             self.simulation = km.simulate(self.model, every=self.every, **run.options)
         self.analysis = km.analyze(self.model)
@@ -142,7 +143,7 @@ class _Study:
             return views.spectrum(wanted.call.result(self.model))
         if wanted.view == "ensemble":
             options = dict(wanted.call.options)
-            every = Run(**{key: options.get(key) for key in Run._fields}).spacing(100)
+            every = Run(**{key: options.get(key) for key in Run._fields}).spacing(_FEW_POINTS)
             return views.ensemble(wanted.call.result(self.model, every=every, threads=1), wanted.of)
         course = None
         if (

@@ -37,9 +37,9 @@ class Source(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def _loaded(source: Source) -> km.Model:
     model = km.loads(source.text) if source.text else km.load(source.model)
-    if (states := sum(map(np.size, model.compartments.values()))) > limits.STATES:
+    if states(model) > limits.STATES:
         raise km.InputError(
-            f"the model has {states:,} states, over the explorer's limit of {limits.STATES:,}",
+            f"the model has {states(model):,} states, over the explorer's limit of {limits.STATES:,}",
             "Use fewer strata, or the command line.",
         )
     return model
@@ -164,6 +164,10 @@ class Run(NamedTuple):
         return float(
             f"{max(f for f in (1, 2, 5) if f * power <= 1.000001 * self.until / points) * power:.1g}"
         )
+
+
+def states(model: km.Model) -> int:
+    return sum(map(np.size, model.compartments.values()))
 
 
 def population(model: km.Model) -> float:

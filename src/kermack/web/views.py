@@ -136,7 +136,7 @@ def phase(result: Any) -> Drawing:
             )
         )
     x, y = (
-        {"label": name, "min": low, "max": high}
+        {"label": f"{name} ({people(result.model).lower()})", "min": low, "max": high}
         for name, (low, high) in zip(result.of, result.limits, strict=True)
     )
     title = f"{result.of[1]} against {result.of[0]}"
@@ -206,7 +206,7 @@ def ensemble(result: Any, of: str) -> Drawing:
                 name="single runs",
                 label=None if i else "single runs",
             )
-            for i, path in enumerate(result[of][:_PATHS])
+            for i, path in enumerate(result[of][:_PATHS].copy())
         ),
         layer("line", time, median, colour, label="median", reads="median", pinned=True),
     ]

@@ -22,8 +22,6 @@ _PAUSE = 0.1  # seconds between reports of progress
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends this process
     warnings.simplefilter("ignore", km.KermackWarning)
-    if hasattr(os, "nice"):
-        os.nice(5)
     channel, sys.stdout = sys.stdout.buffer, sys.stderr
     told = 0.0
 

@@ -25,7 +25,9 @@ class Panel {
     });
     this.element = html("figure", {}, this.caption, this.plot);
     this.overlay = [];
-    new ResizeObserver(() => this.plot.clientWidth === this.width && this.plot.clientHeight === this.height || this.redraw()).observe(this.plot);
+    new ResizeObserver(
+      () => (this.plot.clientWidth === this.width && this.plot.clientHeight === this.height) || this.redraw(),
+    ).observe(this.plot);
   }
 
   describe(panel) {
@@ -34,7 +36,10 @@ class Panel {
     this.plot.ariaLabel = `Chart: ${panel.title}${panel.readout ? ". The arrow keys read its values." : ""}`;
     this.plot.tabIndex = panel.readout ? 0 : -1;
     const keys = panel.layers.filter((layer) => layer.label);
-    const signature = JSON.stringify([panel.title, keys.map(({ label, colour, dash, hollow }) => [label, colour, dash, hollow])]);
+    const signature = JSON.stringify([
+      panel.title,
+      keys.map(({ label, colour, dash, hollow }) => [label, colour, dash, hollow]),
+    ]);
     if (signature !== this.signature) {
       this.caption.replaceChildren(html("strong", {}, panel.title), ...keys.map((layer) => this.key(layer)));
     }
@@ -48,7 +53,13 @@ class Panel {
       change({ hidden: others.length < state.hidden.length ? others : [...others, layer.name] });
       this.redrawAll();
     };
-    const attributes = { class: "key", type: "button", title: `Show or hide ${layer.name}`, "data-key": layer.name, onclick: toggle };
+    const attributes = {
+      class: "key",
+      type: "button",
+      title: `Show or hide ${layer.name}`,
+      "data-key": layer.name,
+      onclick: toggle,
+    };
     return html("button", attributes, swatch(layer), layer.label);
   }
 
@@ -62,7 +73,8 @@ class Panel {
   redraw() {
     [this.width, this.height] = [this.plot.clientWidth, this.plot.clientHeight];
     if (!this.width) return;
-    for (const key of this.caption.querySelectorAll("button")) key.ariaPressed = !state.hidden.includes(key.dataset.key);
+    for (const key of this.caption.querySelectorAll("button"))
+      key.ariaPressed = !state.hidden.includes(key.dataset.key);
     this.drawn = draw(this.shown, this.width, this.height);
     this.plot.replaceChildren(this.drawn.picture);
     this.read(this.index);
@@ -83,7 +95,12 @@ class Panel {
     if (!count || !move) return;
     event.preventDefault();
     const stride = event.shiftKey ? 1 : Math.max(1, Math.round(count / 100));
-    this.read(Math.max(0, Math.min(count - 1, this.index == null && move === 1 ? 0 : (this.index ?? 0) + move * stride)));
+    this.read(
+      Math.max(
+        0,
+        Math.min(count - 1, this.index == null && move === 1 ? 0 : (this.index ?? 0) + move * stride),
+      ),
+    );
   }
 
   read(index) {
@@ -98,7 +115,12 @@ class Panel {
     };
     const heading = this.panel.x.dates ? date(at) : `${this.panel.readout} ${format(at, 4)}`;
     const cursor = html("div", { class: "cursor" });
-    const readout = html("div", { class: "readout", role: "status" }, html("strong", {}, heading), layers.flatMap(row));
+    const readout = html(
+      "div",
+      { class: "readout", role: "status" },
+      html("strong", {}, heading),
+      layers.flatMap(row),
+    );
     const pixel = this.drawn.X(at);
     cursor.style.left = `${pixel}px`;
     if (pixel < this.width / 2) readout.style.left = `${pixel + 10}px`;

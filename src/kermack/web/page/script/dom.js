@@ -13,7 +13,8 @@ function fill(element, attributes, children) {
   return element;
 }
 
-export const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+export const html = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -25,11 +26,24 @@ export function offer(select, names) {
 /** A table whose rows are each headed by their first cell. */
 export function table(header, rows) {
   const row = ([first, ...rest]) =>
-    html("tr", {}, html("th", { scope: "row" }, first), rest.map((cell) => html("td", {}, cell)));
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, first),
+      rest.map((cell) => html("td", {}, cell)),
+    );
   return html(
     "table",
     {},
-    html("thead", {}, html("tr", {}, header.map((name) => html("th", { scope: "col" }, name)))),
+    html(
+      "thead",
+      {},
+      html(
+        "tr",
+        {},
+        header.map((name) => html("th", { scope: "col" }, name)),
+      ),
+    ),
     html("tbody", {}, rows.map(row)),
   );
 }
@@ -37,11 +51,16 @@ export function table(header, rows) {
 /** Fill `box` with an error and any buttons that mend it, or hide it when there is none. */
 export function showProblem(box, error, ...remedies) {
   box.hidden = !error;
+  box.classList.toggle("mild", Boolean(error?.mild));
   if (!error) return box.replaceChildren();
   const letters = [...(error.excerpt ?? "")]; // the server counts code points
   const [start, end] = error.span ?? [0, 0];
   const piece = (from, to) => letters.slice(Math.max(from, 0), to).join("");
-  const excerpt = [piece(start - 100, start), end > start && html("mark", {}, piece(start, end)), piece(end, end + 160)];
+  const excerpt = [
+    piece(start - 100, start),
+    end > start && html("mark", {}, piece(start, end)),
+    piece(end, end + 160),
+  ];
   box.replaceChildren(
     html("strong", {}, error.line ? `Line ${error.line}: ${error.message}` : capitalised(error.message)),
     letters.length ? html("pre", {}, excerpt) : "",
@@ -51,11 +70,12 @@ export function showProblem(box, error, ...remedies) {
 }
 
 /** A message may begin with a name from the model, whose case matters. */
-const capitalised = (text) => text.replace(/^(the|this|there|a|an|no|it)\b/, (word) => word[0].toUpperCase() + word.slice(1));
+const capitalised = (text) =>
+  text.replace(/^(the|this|there|a|an|no|it)\b/, (word) => word[0].toUpperCase() + word.slice(1));
 
 export function showNotes(box, notes = [], warnings = []) {
   box.replaceChildren(
     ...warnings.map((text) => html("p", { class: "warning" }, text)),
-    ...notes.map((text) => html("p", {}, text)),
+    notes.length ? html("p", {}, notes.join(" ")) : "",
   );
 }

@@ -31,13 +31,16 @@ async function download(button) {
   button.ariaBusy = false;
   showProblem($("#download-problem"), error);
   if (error) return;
-  const href = URL.createObjectURL(content instanceof Blob ? content : new Blob([content], { type: "application/octet-stream" }));
+  const href = URL.createObjectURL(
+    content instanceof Blob ? content : new Blob([content], { type: "application/octet-stream" }),
+  );
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 $("#download").addEventListener("click", async () => {
-  for (const button of $$("#files :is([data-file=png], [data-file=svg], [data-file=csv])")) button.disabled = !shownChart().panels.length;
+  for (const button of $$("#files :is([data-file=png], [data-file=svg], [data-file=csv])"))
+    button.disabled = !shownChart().panels.length;
   $("#command").textContent = $("#command-note").textContent = "";
   $("#copy").textContent = "Copy the command";
   showProblem($("#download-problem"), null);
@@ -51,7 +54,10 @@ $("#download").addEventListener("click", async () => {
 $("#copy").addEventListener("click", async () => {
   getSelection().selectAllChildren($("#command"));
   const copied = navigator.clipboard.writeText($("#command").textContent);
-  $("#copy").textContent = await copied.then(() => "Copied", () => "Press Ctrl-C to copy");
+  $("#copy").textContent = await copied.then(
+    () => "Copied",
+    () => "Press Ctrl-C to copy",
+  );
 });
 
 for (const button of $$("#files button")) button.addEventListener("click", () => download(button));

@@ -11,7 +11,10 @@ let undrawn = null;
 let timer = null;
 
 function numberLines() {
-  $("#line-numbers").textContent = text.value.split("\n").map((_, i) => i + 1).join("\n");
+  $("#line-numbers").textContent = text.value
+    .split("\n")
+    .map((_, i) => i + 1)
+    .join("\n");
 }
 
 function commit() {
@@ -35,7 +38,9 @@ function goTo(line) {
 }
 
 export function showFault(error) {
-  const jump = error?.line && html("button", { type: "button", onclick: () => goTo(error.line) }, `Go to line ${error.line}`);
+  const jump =
+    error?.line &&
+    html("button", { type: "button", onclick: () => goTo(error.line) }, `Go to line ${error.line}`);
   showProblem($("#text-problem"), error, jump);
   text.ariaInvalid = Boolean(error);
   $("#modelling").classList.toggle("broken", Boolean(error));
@@ -63,8 +68,11 @@ function askForDiagram() {
 
 function showDiagram({ content, error }) {
   // As an image, the diagram can run nothing, whatever the model's names are.
-  const picture = () => html("img", { src: `data:image/svg+xml,${encodeURIComponent(content)}`, alt: "Flow diagram" });
-  $("#diagram").replaceChildren(error ? html("p", { class: "muted" }, `No diagram: ${error.message}.`) : picture());
+  const picture = () =>
+    html("img", { src: `data:image/svg+xml,${encodeURIComponent(content)}`, alt: "Flow diagram" });
+  $("#diagram").replaceChildren(
+    error ? html("p", { class: "muted" }, `No diagram: ${error.message}.`) : picture(),
+  );
 }
 
 watch(["view"], askForDiagram);

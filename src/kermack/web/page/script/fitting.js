@@ -8,7 +8,23 @@ import { change, pick, state, watch } from "./state.js";
 import { onChoice, recall, remember, upload } from "./uploads.js";
 
 const EXAMPLE = "boarding-school";
-const KEYS = ["model", "text", "set", "interventions", "method", "dt", "data", "reading", "observe", "free", "noise", "start", "difference", "negative", "param"];
+const KEYS = [
+  "model",
+  "text",
+  "set",
+  "interventions",
+  "method",
+  "dt",
+  "data",
+  "reading",
+  "observe",
+  "free",
+  "noise",
+  "start",
+  "difference",
+  "negative",
+  "param",
+];
 
 export const fitChart = new Chart($("#fit-chart"));
 
@@ -39,6 +55,7 @@ export async function takeData(file) {
   }
   remember("file", taken);
   remember("fit", null);
+  $("#data-options").open = false;
   change({ view: "fit", data: taken.name, reading: {}, observe: {}, difference: "", start: "" });
 }
 
@@ -49,6 +66,7 @@ export function readData() {
   showFit();
   showProblem($("#fit-problem"), null);
   $("#data-options").hidden = !state.data;
+  if (!running) $("#fit-status").textContent = "";
   $("#data-status").textContent = state.data && `Reading ${state.data}…`;
   if (state.data) readings.ask({ ...pick("data", "reading"), content: content() });
 }
@@ -56,8 +74,11 @@ export function readData() {
 function showData(reply) {
   data = reply.error ? null : reply;
   $("#data-status").textContent = data ? `${state.data}: ${format(data.rows)} rows` : state.data;
-  if (reply.error && content()) $("#data-options").open = true;
-  showProblem($("#fit-problem"), reply.error);
+  const answerable = Boolean(reply.error?.hint.includes("--"));
+  if (answerable) $("#data-options").open = true;
+  const where =
+    answerable && html("p", { class: "muted" }, "These options are the fields under “How to read it”.");
+  showProblem($("#fit-problem"), reply.error, where);
   showChoices();
   showFit();
 }
@@ -65,41 +86,84 @@ function showData(reply) {
 /** Keep the choices that suit this model and these data, and make the obvious ones where none is left. */
 function settleChoices() {
   const names = data.columns.map((column) => column.name);
-  const observe = Object.fromEntries(Object.entries(state.observe).filter(([name, measure]) => names.includes(name) && measure));
-  if (!Object.keys(observe).length && names.length) observe[names[0]] = model.suggested.of;
+  const observe = Object.fromEntries(
+    Object.entries(state.observe).filter(([name, measure]) => names.includes(name) && measure),
+  );
+  if (!Object.keys(observe).length && names.length) Object.assign(observe, likelyMeaning(names));
   const free = state.free.filter((name) => candidates().includes(name));
-  change({ observe, free: free.length ? free : model.suggested.free, difference: names.includes(state.difference) ? state.difference : "" });
+  change({
+    observe,
+    free: free.length ? free : model.suggested.free,
+    difference: names.includes(state.difference) ? state.difference : "",
+  });
+}
+
+/** A first guess, for the user to correct: the column of cases if there is one, and what its name suggests. */
+function likelyMeaning(names) {
+  const cases = names.find((name) => /case|inciden|onset/i.test(name));
+  const column = cases ?? names.find((name) => !/^(day|week|month|year|id)$/i.test(name)) ?? names[0];
+  const counted =
+    cases && model.suggested.flow && `${/cum|total/i.test(cases) ? "total" : "new"}(${model.suggested.flow})`;
+  return { [column]: counted || model.suggested.of };
 }
 
 function candidates() {
-  const declared = state.param.split(",").map((part) => part.split("=")[0].trim()).filter(Boolean);
+  const declared = state.param
+    .split(",")
+    .map((part) => part.split("=")[0].trim())
+    .filter(Boolean);
   return [...new Set([...model.quantities.map(({ name }) => name), ...declared])];
 }
 
 function showChoices() {
   if (!data || !model) return;
-  $("#difference").replaceChildren(new Option("none", ""), ...data.columns.map(({ name }) => new Option(name, name)));
+  $("#difference").replaceChildren(
+    new Option("none", ""),
+    ...data.columns.map(({ name }) => new Option(name, name)),
+  );
   settleChoices();
-  $("#observables").replaceChildren(...model.observables.map(({ expression, about }) => new Option(about, expression)));
+  $("#observables").replaceChildren(
+    ...model.observables.map(({ expression, about }) => new Option(about, expression)),
+  );
   const measure = ({ name }) => {
     const onchange = ({ target }) => change({ observe: { ...state.observe, [name]: target.value.trim() } });
     const value = Object.hasOwn(state.observe, name) ? state.observe[name] : "";
-    return html("label", {}, name, html("input", { list: "observables", placeholder: "not used", autocomplete: "off", value, onchange }));
+    return html(
+      "label",
+      {},
+      name,
+      html("input", { list: "observables", placeholder: "not used", autocomplete: "off", value, onchange }),
+    );
   };
-  const flow = model.observables.find(({ expression }) => expression.startsWith("new("))?.expression;
-  const help = html("p", { class: "muted" }, html("code", {}, model.suggested.of), " counts those in that state, ", html("code", {}, flow), " those who took that flow since the row before.");
+  const help = html(
+    "p",
+    { class: "muted" },
+    html("code", {}, model.suggested.of),
+    " counts those in that state, ",
+    html("code", {}, `new(${model.suggested.flow})`),
+    " those who took that flow since the row before.",
+  );
   $("#observe").replaceChildren(...data.columns.map(measure), help);
   const choice = (name) => {
     const onchange = () => change({ free: $$("#free :checked").map((box) => box.value) });
-    return html("label", {}, html("input", { type: "checkbox", value: name, checked: state.free.includes(name), onchange }), name);
+    return html(
+      "label",
+      {},
+      html("input", { type: "checkbox", value: name, checked: state.free.includes(name), onchange }),
+      name,
+    );
   };
   $("#free").replaceChildren(...candidates().map(choice));
 }
 
 function advise() {
-  const most = Math.max(0, ...(data?.columns ?? []).filter(({ name }) => state.observe[name]).map((column) => column.most));
+  const most = Math.max(
+    0,
+    ...(data?.columns ?? []).filter(({ name }) => state.observe[name]).map((column) => column.most),
+  );
   $("#fit-advice").hidden = !(population !== null && most > population && !state.free.includes("N"));
-  $("#fit-advice").textContent = `The data reach ${format(most)}, but the population is ${format(population)}. Set N and the initial values among the controls, or estimate them.`;
+  $("#fit-advice").textContent =
+    `The data reach ${format(most)}, but the population is ${format(population)}. Set N and the initial values among the controls, or estimate them.`;
 }
 
 function showFit() {
@@ -107,14 +171,30 @@ function showFit() {
   for (const part of $$("[data-needs-data]")) part.hidden = !data;
   $("#fit-empty").hidden = Boolean(data);
   const used = data?.columns.filter(({ name }) => state.observe[name]) ?? [];
-  fitChart.show(fit?.panels ?? (used.length ? used : (data?.columns.slice(0, 1) ?? [])).map(({ panel }) => panel));
-  const interval = ({ low, high }) => (low == null && high == null ? "–" : `${low == null ? "open" : format(low, 4)} to ${high == null ? "open" : format(high, 4)}`);
+  fitChart.show(
+    fit?.panels ?? (used.length ? used : (data?.columns.slice(0, 1) ?? [])).map(({ panel }) => panel),
+  );
+  const interval = ({ low, high }) =>
+    low == null && high == null
+      ? "–"
+      : `${low == null ? "open" : format(low, 4)} to ${high == null ? "open" : format(high, 4)}`;
   const rows = fit?.estimates.map((each) => [each.name, format(each.value, 4), interval(each)]);
   $("#estimates").replaceChildren(fit ? table(["", "Estimate", "95% interval"], rows) : "");
   showNotes($("#fit-notes"), fit?.notes, (fit ?? data)?.warnings);
   const cell = (value) => (typeof value === "string" ? value : format(value, 6));
-  const sample = data && html("div", { class: "scrolls" }, table(data.header, data.first_rows.map((row) => row.map(cell))));
-  $("#reading").replaceChildren(...(data ? [html("h3", {}, "How the data were read"), sample, html("pre", {}, data.summary)] : []));
+  const sample =
+    data &&
+    html(
+      "div",
+      { class: "scrolls" },
+      table(
+        data.header,
+        data.first_rows.map((row) => row.map(cell)),
+      ),
+    );
+  $("#reading").replaceChildren(
+    ...(data ? [html("h3", {}, "How the data were read"), sample, html("pre", {}, data.summary)] : []),
+  );
   advise();
 }
 
@@ -137,13 +217,19 @@ async function fit() {
   showRunning(new AbortController());
   showProblem($("#fit-problem"), null);
   showProgress({ task: "Starting" });
-  const reply = await ask("fit", { ...asked, content: content() }, { signal: running.signal, onProgress: showProgress });
+  const reply = await ask(
+    "fit",
+    { ...asked, content: content() },
+    { signal: running.signal, onProgress: showProgress },
+  );
   showRunning(null);
   showProblem($("#fit-problem"), reply?.error);
   $("#fit-status").textContent = reply ? "" : "Cancelled.";
+  if (reply?.error) $("#fit-problem").scrollIntoView({ block: "nearest" });
   if (!reply || reply.error) return;
   remember("fit", { asked, reply });
   showFit();
+  $("#fit-chart").scrollIntoView({ block: "nearest" });
   if (asked.model !== state.model || asked.text !== state.text) return;
   $("#fit-status").textContent = "The controls now hold the estimates.";
   change({ set: { ...state.set, ...reply.set } });

@@ -13,11 +13,16 @@ let editing = 0;
 export function timing(entry) {
   const start = entry.when == null ? `at ${entry.at}` : `when ${entry.when}`;
   const repeats = entry.every ? `every ${entry.every}` : entry.repeat && "each time";
-  return [start, entry.until && `until ${entry.until}`, entry.duration && `for ${entry.duration}`, repeats].filter(Boolean).join(", ");
+  return [start, entry.until && `until ${entry.until}`, entry.duration && `for ${entry.duration}`, repeats]
+    .filter(Boolean)
+    .join(", ");
 }
 
 export const action = (entry) =>
-  [...Object.entries(entry.set ?? {}).map(([name, value]) => `${name} = ${value}`), ...[entry.move ?? []].flat()].join(", ");
+  [
+    ...Object.entries(entry.set ?? {}).map(([name, value]) => `${name} = ${value}`),
+    ...[entry.move ?? []].flat(),
+  ].join(", ");
 
 function showList() {
   const item = (entry, index) => {
@@ -28,13 +33,32 @@ function showList() {
     return html(
       "li",
       {},
-      html("button", { type: "button", class: "edit", title: "Edit", onclick: () => edit(index) }, html("code", {}, action(entry)), html("span", { class: "muted" }, timing(entry))),
-      html("button", { type: "button", class: "quiet", "aria-label": `Remove the intervention ${timing(entry)}`, onclick: remove }, "×"),
+      html(
+        "button",
+        { type: "button", class: "edit", title: "Edit", onclick: () => edit(index) },
+        html("code", {}, action(entry)),
+        html("span", { class: "muted" }, timing(entry)),
+      ),
+      html(
+        "button",
+        {
+          type: "button",
+          class: "quiet",
+          "aria-label": `Remove the intervention ${timing(entry)}`,
+          onclick: remove,
+        },
+        "×",
+      ),
     );
   };
   const written = model?.interventions ?? [];
-  const note = written.length ? `In the model file: ${written.join(", ")}.` : !state.interventions.length && "None yet. Close the schools, or vaccinate.";
-  $("#interventions").replaceChildren(...state.interventions.map(item), note ? html("li", { class: "muted" }, note) : "");
+  const note = written.length
+    ? `In the model file: ${written.join(", ")}.`
+    : !state.interventions.length && "None yet. Close the schools, or vaccinate.";
+  $("#interventions").replaceChildren(
+    ...state.interventions.map(item),
+    note ? html("li", { class: "muted" }, note) : "",
+  );
 }
 
 function arrange() {
@@ -50,7 +74,8 @@ function suggestStart() {
 }
 
 function suggestAmount() {
-  field.amount.value = field.action.value === "set" ? `${field.parameter.value} / 2` : `0.3 * ${field.source.value}`;
+  field.amount.value =
+    field.action.value === "set" ? `${field.parameter.value} / 2` : `0.3 * ${field.source.value}`;
 }
 
 function edit(index) {
@@ -92,14 +117,20 @@ function fillForm(entry) {
 
 /** The entry in the form. What the form does not show of an entry from a file is kept. */
 function readForm() {
-  const value = (input) => (input.value.trim() && Number.isFinite(Number(input.value)) ? Number(input.value) : input.value.trim());
+  const value = (input) =>
+    input.value.trim() && Number.isFinite(Number(input.value)) ? Number(input.value) : input.value.trim();
   const old = state.interventions[editing] ?? {};
   const [sets, moves] = [Object.entries(old.set ?? {}), [old.move ?? []].flat()];
   (sets.length ? sets : moves).shift();
   const entry = { name: old.name, [field.timing.value]: value(field.begin) };
   if (field.action.value === "set") sets.unshift([field.parameter.value, value(field.amount)]);
   else moves.unshift(`${field.source.value} -> ${field.target.value} : ${field.amount.value.trim()}`);
-  if (sets.length) Object.assign(entry, { set: Object.fromEntries(sets) }, field.until.value.trim() ? { until: value(field.until) } : { duration: old.duration });
+  if (sets.length)
+    Object.assign(
+      entry,
+      { set: Object.fromEntries(sets) },
+      field.until.value.trim() ? { until: value(field.until) } : { duration: old.duration },
+    );
   if (moves.length) entry.move = moves;
   if (field.timing.value === "at" && field.every.value.trim()) entry.every = value(field.every);
   if (field.timing.value === "when" && field.repeat.checked) entry.repeat = true;

@@ -14,7 +14,18 @@ import { onChoice, onDrop, recall, remember, upload } from "./uploads.js";
 
 const MODEL_FILE = /\.(toml|xml|sbml)$/i;
 const MODEL_BYTES = 1e6;
-const FRESH = { set: {}, interventions: [], hidden: [], x: "", y: "", of: "", skip: "", span: "", observe: {}, free: [] };
+const FRESH = {
+  set: {},
+  interventions: [],
+  hidden: [],
+  x: "",
+  y: "",
+  of: "",
+  skip: "",
+  span: "",
+  observe: {},
+  free: [],
+};
 
 const descriptions = new Latest("model", showModel);
 const ownOption = new Option("Your model", "");
@@ -44,7 +55,9 @@ function describe() {
 function yieldToText(before, after) {
   const spelling = ({ quantities, parameters, compartments }, name) => {
     const quantity = quantities.find((each) => each.name === name);
-    return quantity ? quantity.written || quantity.value : [...parameters, ...compartments].includes(name.split("[")[0]);
+    return quantity
+      ? quantity.written || quantity.value
+      : [...parameters, ...compartments].includes(name.split("[")[0]);
   };
   const kept = Object.entries(state.set).filter(([name]) => spelling(before, name) === spelling(after, name));
   const known = (name) => (after.compartments.includes(name) ? name : "");
@@ -62,7 +75,8 @@ function showModel(reply, _, newest) {
   $("#model-doc").textContent = model.doc;
   if (!state.model) ownOption.text = `Your model: ${model.name}`;
   showText(model.text);
-  for (const build of [buildSliders, buildOptions, buildInterventions, buildFitting, showStructure]) build(model);
+  for (const build of [buildSliders, buildOptions, buildInterventions, buildFitting, showStructure])
+    build(model);
   follow(model);
 }
 
@@ -70,7 +84,8 @@ async function open(file) {
   if (!MODEL_FILE.test(file.name)) return takeData(file);
   const taken = await upload(file, MODEL_BYTES);
   const { scenario, note, error } = taken.error ? taken : await ask("open", taken);
-  if (error) return showProblem($("#problem"), { ...error, hint: `${error.hint} ${file.name} was not opened.` });
+  if (error)
+    return showProblem($("#problem"), { ...error, hint: `${error.hint} ${file.name} was not opened.` });
   const sound = sifted(Object.entries(scenario)).scenario;
   if (scenario.pins) replace(sound);
   else change({ ...FRESH, model: "", until: "", ...sound });
@@ -86,7 +101,9 @@ function restore() {
   const { scenario, damaged } = readAddress();
   const start = sifted(Object.entries(library.start)).scenario;
   replace(scenario.model || scenario.text ? scenario : { ...start, ...scenario });
-  showNotice(damaged.length && `Part of the address could not be read, and was left out: ${damaged.join(", ")}.`);
+  showNotice(
+    damaged.length && `Part of the address could not be read, and was left out: ${damaged.join(", ")}.`,
+  );
 }
 
 async function start() {
@@ -99,7 +116,9 @@ async function start() {
 $("#model").addEventListener("change", ({ target }) => {
   const text = target.value ? "" : recall("own");
   // The population and the horizon carry over while scenarios are pinned, so that the models can be compared.
-  const shared = Object.entries(state.set).filter(([name]) => state.pins.length && target.value && state.model && ["N", "I"].includes(name));
+  const shared = Object.entries(state.set).filter(
+    ([name]) => state.pins.length && target.value && state.model && ["N", "I"].includes(name),
+  );
   const until = state.pins.length ? state.until || model?.suggested.until || "" : "";
   change({ ...FRESH, model: target.value, text, set: Object.fromEntries(shared), until });
 });

@@ -7,7 +7,8 @@ export function format(value, digits = 3) {
   if (value == null) return "–";
   const size = Math.abs(value);
   if (size && (size < 1e-4 || size >= 1e12)) return rounded(value, digits).toExponential().replace("e+", "e");
-  const precision = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  const precision =
+    size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
   return formatter(precision).format(value + 0);
 }
 
@@ -24,7 +25,8 @@ export const ratio = (value) => (value >= 0.1 && value < 100 ? value.toFixed(2) 
 
 export const percent = (share) => (share == null ? "–" : `${format(100 * share)}%`);
 
-export const compact = (value) => formatter({ notation: "compact", maximumSignificantDigits: 6 }).format(value);
+export const compact = (value) =>
+  formatter({ notation: "compact", maximumSignificantDigits: 6 }).format(value);
 
 /** The least of 1, 2 or 5 times a power of ten that is not below `value`. */
 export function roundUp(value) {

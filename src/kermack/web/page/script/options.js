@@ -50,7 +50,9 @@ for (const field of fields) field.addEventListener("change", () => edit(field));
 tabs.forEach((tab, index) => {
   tab.addEventListener("click", () => change({ view: tab.dataset.view }));
   tab.addEventListener("keydown", (event) => {
-    const target = { ArrowLeft: index - 1, ArrowRight: (index + 1) % tabs.length, Home: 0, End: -1 }[event.key];
+    const target = { ArrowLeft: index - 1, ArrowRight: (index + 1) % tabs.length, Home: 0, End: -1 }[
+      event.key
+    ];
     if (target === undefined) return;
     event.preventDefault();
     tabs.at(target).focus();
@@ -60,7 +62,8 @@ tabs.forEach((tab, index) => {
 
 $("#reseed").addEventListener("click", () => change({ seed: Math.floor(Math.random() * 1e6) }));
 $("#fold").addEventListener("click", ({ target }) => (target.ariaExpanded = target.ariaExpanded !== "true"));
-for (const button of $$("[data-close]")) button.addEventListener("click", () => button.closest("dialog").close());
+for (const button of $$("[data-close]"))
+  button.addEventListener("click", () => button.closest("dialog").close());
 
 watch(["view"], showView);
 watch(["view", ...fields.map((field) => field.dataset.state.split(".")[0])], showFields);

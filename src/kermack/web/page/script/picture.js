@@ -26,7 +26,14 @@ function compose(panels) {
     put(EDGE, y + ROW, draw(panel, WIDTH - 2 * EDGE, height).picture);
     y += ROW + height + EDGE;
   }
-  const attributes = { width: WIDTH, height: y, viewBox: `0 0 ${WIDTH} ${y}`, "font-family": FONT, "font-size": 13, fill: INK };
+  const attributes = {
+    width: WIDTH,
+    height: y,
+    viewBox: `0 0 ${WIDTH} ${y}`,
+    "font-family": FONT,
+    "font-size": 13,
+    fill: INK,
+  };
   return svg("svg", attributes, svg("rect", { width: WIDTH, height: y, fill: "#fff" }), parts);
 }
 

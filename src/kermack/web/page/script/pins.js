@@ -21,25 +21,39 @@ function differences(scenario, first) {
   const against = scenario === first ? {} : first.set;
   const otherModel = (scenario.model || scenario.text) !== (first.model || first.text);
   const shown = (value) => (typeof value === "number" ? format(value, 4) : (value ?? "as in the model"));
-  const names = Object.keys({ ...(otherModel ? {} : against), ...scenario.set }).filter((name) => scenario.set[name] !== against[name]);
-  const parts = [otherModel && (scenario.model || "edited model"), ...names.map((name) => `${name} ${shown(scenario.set[name])}`)];
-  return [...parts, ...scenario.interventions.map((entry) => `${action(entry)} ${timing(entry)}`)].filter(Boolean).join("; ") || "none";
+  const names = Object.keys({ ...(otherModel ? {} : against), ...scenario.set }).filter(
+    (name) => scenario.set[name] !== against[name],
+  );
+  const parts = [
+    otherModel && (scenario.model || "edited model"),
+    ...names.map((name) => `${name} ${shown(scenario.set[name])}`),
+  ];
+  return (
+    [...parts, ...scenario.interventions.map((entry) => `${action(entry)} ${timing(entry)}`)]
+      .filter(Boolean)
+      .join("; ") || "none"
+  );
 }
 
 function pinRow(pin, index) {
   const { name, ...scenario } = pin;
   const rename = ({ target }) => {
     const wanted = target.value.trim();
-    if (wanted && !state.pins.some((other) => other.name === wanted)) change({ pins: state.pins.with(index, { ...pin, name: wanted }) });
+    if (wanted && !state.pins.some((other) => other.name === wanted))
+      change({ pins: state.pins.with(index, { ...pin, name: wanted }) });
     else target.value = name;
   };
   const remove = () => {
     change({ pins: state.pins.toSpliced(index, 1) });
     $("#pin").focus();
   };
-  const button = (text, onclick) => html("button", { type: "button", class: "quiet", "aria-label": `${text} ${name}`, onclick }, text);
+  const button = (text, onclick) =>
+    html("button", { type: "button", class: "quiet", "aria-label": `${text} ${name}`, onclick }, text);
   return [
-    [swatch({ colour: INK, dash: index + 1, width: 1.5 }), html("input", { value: name, maxlength: 60, "aria-label": "Name of the scenario", onchange: rename })],
+    [
+      swatch({ colour: INK, dash: index + 1, width: 1.5 }),
+      html("input", { value: name, maxlength: 60, "aria-label": "Name of the scenario", onchange: rename }),
+    ],
     "",
     ...COLUMNS.map(() => ""),
     [button("Restore", () => change({ model: "", text: "", ...scenario })), button("Remove", remove)],
@@ -56,9 +70,11 @@ function buildTable() {
 }
 
 /** Fill the table with the outcomes of the pinned scenarios, and last of the current one. */
-export function showPins(outcomes) {
+export function showPins(outcomes, unit) {
   const rows = $$("#pins tbody tr");
   if (rows.length !== outcomes.length || !state.pins.length) return;
+  $("#pins thead tr").cells[2 + COLUMNS.findIndex(([key]) => key === "infected")].textContent =
+    `Infections by ${unit} ${format(outcomes.at(-1).until, 6)}`;
   const scenarios = [...state.pins, state];
   rows.forEach(({ cells }, i) => {
     cells[1].title = cells[1].textContent = differences(scenarios[i], scenarios[0]);

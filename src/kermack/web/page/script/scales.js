@@ -22,6 +22,17 @@ function multiples(low, high, step) {
   return Array.from({ length: count }, (_, i) => rounded((first + i) * step, 12));
 }
 
+/** The first days of evenly spaced months, as days since 1970. */
+function months(low, high, count) {
+  const index = (days) => 12 * new Date(days * 864e5).getUTCFullYear() + new Date(days * 864e5).getUTCMonth();
+  const wanted = (high - low) / 30.5 / count;
+  const step = [1, 2, 3, 6, 12].find((each) => each >= wanted) ?? 12 * roundUp(wanted / 12);
+  const days = multiples(index(low), index(high), step).map(
+    (month) => Date.UTC(1970, month - 12 * 1970) / 864e5,
+  );
+  return days.filter((day) => day >= low);
+}
+
 function linear(axis, [least, most], count) {
   let low = axis.min ?? (axis.free ? least : Math.min(least, 0));
   let high = axis.max ?? most;
@@ -34,7 +45,13 @@ function linear(axis, [least, most], count) {
   }
   const large = Math.max(high, -low);
   const label = axis.dates ? date : large >= 1e5 && large < 1e15 ? compact : (value) => format(value, 6);
-  return { low, high, ticks: multiples(low, high, step), label, share: (value) => (value - low) / (high - low) };
+  return {
+    low,
+    high,
+    ticks: axis.dates && high - low > 70 ? months(low, high, count) : multiples(low, high, step),
+    label,
+    share: (value) => (value - low) / (high - low),
+  };
 }
 
 function logarithmic([least, most], count) {

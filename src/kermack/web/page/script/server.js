@@ -4,7 +4,10 @@ import { $ } from "./dom.js";
 
 const HEARTBEAT = 2000;
 const PATIENCE = 400; // how long a reply that is already out of date is waited for
-const GONE = { error: { message: "The server does not answer", hint: "Start it again with: kermack serve" }, gone: true };
+const GONE = {
+  error: { message: "The server does not answer", hint: "Start it again with: kermack serve" },
+  gone: true,
+};
 
 let returned = () => {};
 
@@ -18,7 +21,13 @@ function notice(alive) {
 export function keepWatch(onReturn) {
   returned = onReturn;
   const beat = async () => {
-    if (!document.hidden) notice(await fetch("api/library", { method: "HEAD" }).then(() => true, () => false));
+    if (!document.hidden)
+      notice(
+        await fetch("api/library", { method: "HEAD" }).then(
+          () => true,
+          () => false,
+        ),
+      );
     setTimeout(beat, HEARTBEAT);
   };
   setTimeout(beat, HEARTBEAT);
@@ -40,7 +49,11 @@ async function lastLine(response, onProgress) {
 
 /** The reply, which holds `error` if anything went wrong; null if `signal` gave the request up. */
 export async function ask(route, body, { signal, onProgress } = {}) {
-  const post = body && { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
+  const post = body && {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify(body),
+  };
   try {
     const response = await fetch(`api/${route}`, { ...post, signal });
     return await (onProgress ? lastLine(response, onProgress) : response.json());

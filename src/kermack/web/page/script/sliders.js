@@ -11,9 +11,17 @@ let rows = [];
 function evenTrack({ min, max }, value) {
   const reach = roundUp(Math.abs(value) * 3 || 1);
   const high = max != null && (!value || max <= 20 * reach) ? max : Math.max(reach, (min ?? 0) + reach / 2);
-  const low = min != null && min >= -20 * reach ? min : value < 0 || high <= 0 ? Math.min(-reach, high - reach) : 0;
+  const low =
+    min != null && min >= -20 * reach ? min : value < 0 || high <= 0 ? Math.min(-reach, high - reach) : 0;
   const step = roundUp((high - low) / 500 || 1);
-  return { min: low, max: high, step, position: (v) => v, value: (p) => rounded(p, 12), holds: (v) => low <= v && v <= high };
+  return {
+    min: low,
+    max: high,
+    step,
+    position: (v) => v,
+    value: (p) => rounded(p, 12),
+    holds: (v) => low <= v && v <= high,
+  };
 }
 
 /** A population spans many powers of ten. */
@@ -50,7 +58,12 @@ class Row {
     this.box = html("input", { type: "number", step: "any", id: `quantity-${index}`, "aria-label": name });
     this.slider = html("input", { type: "range", class: "slider", "aria-label": `${name} slider` });
     if (colour) this.slider.style.setProperty("--colour", colour);
-    const restore = { type: "button", class: "quiet restore", title: "Back to the model's value", "aria-label": `Reset ${name}` };
+    const restore = {
+      type: "button",
+      class: "quiet restore",
+      title: "Back to the model's value",
+      "aria-label": `Reset ${name}`,
+    };
     this.element = html(
       "div",
       { class: written ? "quantity derived" : "quantity", "data-name": name },
@@ -62,7 +75,10 @@ class Row {
     this.slider.addEventListener("input", () => this.slide());
     this.slider.addEventListener("change", writeAddress);
     this.box.addEventListener("input", () => this.type());
-    this.box.addEventListener("change", () => this.box.value === "" && !this.box.validity.badInput && this.restore());
+    this.box.addEventListener(
+      "change",
+      () => this.box.value === "" && !this.box.validity.badInput && this.restore(),
+    );
     this.box.addEventListener("blur", () => this.show(this.value, this.population));
   }
 
@@ -88,8 +104,14 @@ class Row {
   trackFor(value, population) {
     const { quantity } = this;
     const bounded = quantity.min > 0 || quantity.max != null;
-    if (quantity.kind === "compartment" && !bounded && value >= 0 && value <= population && population > 0) return peopleTrack(population);
-    if (quantity.name.replace(/\[.*/, "") === "N" && value >= 1 && !(quantity.max <= (quantity.min ?? 1) && quantity.max != null)) return powerTrack(quantity, value);
+    if (quantity.kind === "compartment" && !bounded && value >= 0 && value <= population && population > 0)
+      return peopleTrack(population);
+    if (
+      quantity.name.replace(/\[.*/, "") === "N" &&
+      value >= 1 &&
+      !(quantity.max <= (quantity.min ?? 1) && quantity.max != null)
+    )
+      return powerTrack(quantity, value);
     return evenTrack(quantity, value);
   }
 
@@ -99,20 +121,26 @@ class Row {
     const value = typeof chosen === "number" ? chosen : (computed ?? 0);
     Object.assign(this, { value, population });
     this.element.classList.toggle("changed", chosen !== undefined);
-    const held = this.track && this.track.value(slider.valueAsNumber) === value && document.activeElement === slider;
+    const held =
+      this.track && this.track.value(slider.valueAsNumber) === value && document.activeElement === slider;
     if (!held) {
       const resized = this.track?.population && Math.abs(this.track.population / population - 1) > 1e-9;
       // While a number is being typed, its first digits should not decide the slider's range.
-      if (!this.track?.holds(value) || resized || document.activeElement === box) this.track = this.trackFor(value, population);
+      if (!this.track?.holds(value) || resized || document.activeElement === box)
+        this.track = this.trackFor(value, population);
       Object.assign(slider, { min: this.track.min, max: this.track.max, step: this.track.step });
       slider.value = this.track.position(value);
     }
     if (document.activeElement !== box) {
-      box.value = chosen === value || Number.isInteger(value) ? value : rounded(value, Math.abs(value) < 1e6 ? 6 : 10);
+      box.value =
+        chosen === value || Number.isInteger(value) ? value : rounded(value, Math.abs(value) < 1e6 ? 6 : 10);
       box.ariaInvalid = false;
     }
     slider.ariaValueText = box.value;
-    slider.style.setProperty("--share", `${(100 * (slider.value - slider.min)) / (slider.max - slider.min || 1)}%`);
+    slider.style.setProperty(
+      "--share",
+      `${(100 * (slider.value - slider.min)) / (slider.max - slider.min || 1)}%`,
+    );
   }
 }
 
@@ -120,7 +148,11 @@ export function buildSliders(model) {
   rows = model.quantities.map((quantity, index) => new Row(quantity, index));
   for (const kind of ["parameter", "compartment"]) {
     const elements = rows.filter((row) => row.quantity.kind === kind).map((row) => row.element);
-    const fixed = model.fixed[kind].length ? `Edit ${model.fixed[kind].join(", ")} under Model.` : elements.length ? "" : "None.";
+    const fixed = model.fixed[kind].length
+      ? `Edit ${model.fixed[kind].join(", ")} under Model.`
+      : elements.length
+        ? ""
+        : "None.";
     $(`#${kind}s`).replaceChildren(...elements, fixed && html("p", { class: "muted" }, fixed));
   }
   for (const row of rows) row.show(row.quantity.value, model.population);

@@ -75,8 +75,14 @@ export function writeAddress() {
 const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 const listOf = (test) => (value) => Array.isArray(value) && value.every(test);
 const isText = (value) => typeof value === "string";
-const isPin = (pin) => isObject(pin) && isText(pin.name) && isObject(pin.set) && listOf(isObject)(pin.interventions);
-const SHAPES = { pins: listOf(isPin), interventions: listOf(isObject), hidden: listOf(isText), free: listOf(isText) };
+const isPin = (pin) =>
+  isObject(pin) && isText(pin.name) && isObject(pin.set) && listOf(isObject)(pin.interventions);
+const SHAPES = {
+  pins: listOf(isPin),
+  interventions: listOf(isObject),
+  hidden: listOf(isText),
+  free: listOf(isText),
+};
 
 function fits(key, value) {
   if (key === "view") return VIEWS.includes(value);

@@ -25,11 +25,16 @@ export function recall(key) {
 /** The file's name and its content in base 64, or an error. */
 export function upload(file, limit = LIMIT) {
   const failure = (problem, hint) => ({ error: { message: `${file.name} ${problem}`, hint } });
-  if (file.size > limit) return failure(`is over the explorer's limit of ${limit / 1e6} MB`, "The command line reads larger files.");
+  if (file.size > limit)
+    return failure(
+      `is over the explorer's limit of ${limit / 1e6} MB`,
+      "The command line reads larger files.",
+    );
   if (!file.size) return failure("is empty", "Choose another file.");
   return new Promise((resolve) => {
     const reader = new FileReader();
-    reader.onload = () => resolve({ name: file.name, content: reader.result.slice(reader.result.lastIndexOf(",") + 1) });
+    reader.onload = () =>
+      resolve({ name: file.name, content: reader.result.slice(reader.result.lastIndexOf(",") + 1) });
     reader.onerror = () => resolve(failure("cannot be read", "Choose a file, not a folder."));
     reader.readAsDataURL(file);
   });
