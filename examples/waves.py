@@ -11,7 +11,7 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10.5, 3.8), layout="constrai
 km.simulate(town, until=700).plot(left)
 km.phase(town, starts=1).plot(right)
 left.set_title("")
-right.set_title("", loc="left")
+right.set_title("")
 figure.savefig("waves-damped.png", dpi=90)
 
 figure, panels = plt.subplots(1, 3, figsize=(10.5, 3.2), layout="constrained")

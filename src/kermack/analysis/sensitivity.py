@@ -278,7 +278,8 @@ def sensitivity(
     a time, by default well past the end of the outbreak.
     """
     ready = prepared(model, **changes)
-    of = subject(ready, of)
+    given, of = of, subject(ready, of)
+    of = of.split(" + ")[-1] if given is None else of
     if of not in ready._system.blocks:
         raise InputError(f'--of is "{of}", which is not a compartment', suggest(of, ready._system.blocks))
     factors = Factors(ready, vary, options.positive(spread, "--spread", 1))

@@ -57,12 +57,12 @@ def _branches(result: Bifurcation, ax: Axes, log: bool) -> None:
         look = {"color": shade, "linestyle": dashes[branch.stable], "linewidth": 2 if branch.stable else 1.4}
         ax.plot(branch.values, branch.levels, marker="o" if len(branch.values) == 1 else "", **look)
         handles[label] = Line2D([], [], label=label, **look)
-    middle = (result.values.min() + result.values.max()) / 2
+    margin = result.values[-1] - 0.3 * np.ptp(result.values)  # past this, a label goes to the left
     for point in result.points:
         ax.plot(
             point.value, point.level, "o", color=style.INK, markerfacecolor="white", markersize=5.5, zorder=4
         )
-        left = point.value > middle
+        left = point.value > margin
         ax.annotate(
             f"{point.kind}, {point.value:.4g}",
             (point.value, point.level),

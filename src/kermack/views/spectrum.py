@@ -43,7 +43,7 @@ def draw_spectrum(result: Spectrum, ax: Any = None, *, log: bool = False) -> Any
     right = min(max(1.25 * max(wanted), 2.5 * wanted[0]) if wanted else np.inf, result.frequency[-1])
     if not wanted:
         right = min(right, 30 / np.ptp(result.time))
-    shown = result.frequency <= right
+    shown = result.frequency <= 5 * right
     frequency, amplitude = result.frequency[shown], result.amplitude[shown]
     top = float(amplitude.max()) if result.peaks else max(amplitude.max(), 1e-6 * abs(result.mean)) or 1.0
     below.plot(frequency, amplitude, color=shade, linewidth=1.3, zorder=3)
