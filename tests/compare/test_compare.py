@@ -188,3 +188,18 @@ def test_warnings(model, scenario, options, words):
 def test_bad_input(scenario, options, words):
     with pytest.raises(km.InputError, match=words):
         km.compare(SCHOOL, scenario, **options)
+
+
+def test_a_cluster_gives_the_same_comparison():
+    distributed = pytest.importorskip("distributed")
+    options = {"method": "exact", "runs": 40, "seed": 1, "until": 20}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, host="127.0.0.1", protocol="tcp://", processes=False, dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+        distributed.get_task_stream(client) as tasks,
+    ):
+        spread = km.compare(SCHOOL, "x: R=300", scheduler=client, **options)
+    assert tasks.data
+    assert spread.to_dict() == km.compare(SCHOOL, "x: R=300", **options).to_dict()

@@ -68,7 +68,8 @@ def draw_comparison(
         shared.finish(panel, base, shared.axis_label(base, each), log, panel is axes[-1])
         style.mark_interventions(panel, sorted(common, key=lambda each: each.time), named=panel is axes[0])
     _timelines(axes[0], [[each for each in fired if each not in common] for fired in firings], shades)
-    style.legend(axes[0])
+    if not below or len(names) <= len(_SHADES) + 1:  # otherwise the bars are the key
+        style.legend(axes[0], shared.sample(axes[0].get_legend_handles_labels()[0], 18))
     shared.entitle(axes[0], shared.heading(base, f"median and middle 50% of {comparison.runs:,} runs" * many))
     for panel in below:
         _totals(panel, comparison, shades)

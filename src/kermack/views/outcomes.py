@@ -215,7 +215,7 @@ def _edges(levels: Floats) -> Floats:
 
 def _edges_between(levels: Floats) -> Floats:
     padded = np.concatenate([[2 * levels[0] - levels[1]], levels, [2 * levels[-1] - levels[-2]]])
-    return (padded[1:] + padded[:-1]) / 2
+    return np.asarray((padded[1:] + padded[:-1]) / 2)
 
 
 def draw_heat(cells: Cells, ax: Any, of: Any, outcome: Any, log: bool) -> Any:

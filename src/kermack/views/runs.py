@@ -89,8 +89,7 @@ def _legend(ax: Axes, by: str | None, more: Any = (), upward: bool = False) -> N
     handles = list(
         {label: each for each, label in zip(*ax.get_legend_handles_labels(), strict=True)}.values()
     )
-    if len(handles) > _LONGEST_LEGEND:
-        handles = [handles[round(i)] for i in np.linspace(0, len(handles) - 1, 12)]
+    handles = shared.sample(handles, _LONGEST_LEGEND)
     style.legend(ax, [*(handles[::-1] if upward else handles), *more], by and style.text(by))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 MAX_SERIES = 200
 MAX_PANELS = 12
 _MARKED_STEPS = 45  # with more, the dots of a run in steps would merge
+_STEPPED = 150  # with fewer output times, steps would show each jump far later than it came
 _DECADES = 20
 
 
@@ -187,9 +189,9 @@ def trace(result: Runs, text: str, values: Floats) -> tuple[Floats, Floats, dict
     """The points of a series and how to join them: a curve, the steps of a jump process, or dots for each step."""
     if per_interval(result.model, text):
         return *intervals(result.time, values), {"drawstyle": "steps-pre", "linewidth": 1.4}
-    if result.method == "exact":
+    if result.method == "exact" and values.shape[-1] > _STEPPED:
         return result.time, values, {"drawstyle": "steps-post", "linewidth": 1.4}
-    if result.method != "ode" and len(result.time) <= _MARKED_STEPS:
+    if result._plan.dt and len(result.time) <= _MARKED_STEPS:
         return result.time, values, {"marker": "o", "markersize": 3.2, "linewidth": 1.2}
     return result.time, values, {}
 
@@ -219,6 +221,13 @@ def finish(ax: Axes, result: Runs, label: str, log: bool, last: bool = True) -> 
     ax.set_xlabel(style.time_label(result.model) if last else "")
 
 
+def sample(handles: list[Any], most: int) -> list[Any]:
+    """A legend's entries, or if there are more than ``most``, twelve that span them."""
+    return (
+        handles if len(handles) <= most else [handles[round(i)] for i in np.linspace(0, len(handles) - 1, 12)]
+    )
+
+
 def entitle(ax: Axes, title: str) -> None:
     """Give axes a title, unless the user has."""
     if not ax.get_title():
@@ -237,4 +246,5 @@ def heading(result: Runs, what: str = "") -> str:
     facts = [what, how[result.method], "" if result.seed is None else f"seed {result.seed}"]
     details = ", ".join(filter(None, facts))
     name = "" if result.model.name == "model" else style.text(result.model.name)
-    return f"{name}: {details}" if name and details else name or details[:1].upper() + details[1:]
+    title = f"{name}: {details}" if name and details else name or details[:1].upper() + details[1:]
+    return textwrap.fill(title, 66, break_long_words=False)

@@ -79,7 +79,7 @@ def _curves(cells: Cells, series: list[Series]) -> list[_Drawn]:
         coarse: plan._replace(times=plan.times if coarse else fine).runner(history=True, log=_FIRINGS)
         for coarse in set(counted.values())
     }
-    found = []
+    found: list[_Drawn] = []
     for runs in cells.members(_REPEATS):
         tell("Drawing", len(found) / len(cells))
         pieces = [plan.piece(run, run + 1) for run in runs.tolist()]
@@ -119,7 +119,12 @@ def _overlay(cells: Cells, ax: Any, of: Any, log: bool) -> Any:
             times, values, manner = traces[each.text]
             panel.plot(times, values.T, color=shade, **manner)
         shared.finish(panel, sweep, shared.axis_label(sweep, each), log, panel is axes[-1])
-    style.legend(axes[0], _key([Series("", label, shade) for label, shade in zip(labels, ramp, strict=True)]))
+    style.legend(
+        axes[0],
+        shared.sample(
+            _key([Series("", label, shade) for label, shade in zip(labels, ramp, strict=True)]), 16
+        ),
+    )
     shared.entitle(axes[0], shared.heading(sweep))
     return shared.returned(axes)
 
