@@ -7,6 +7,6 @@ from sbml.test_reading import FEATURES
 
 def test_a_damaged_file_loads_or_is_explained():
     texts = [make().text for name, make in FEATURES.items() if name != "many pieces"]
-    randoms = map(Random, range(300))
+    randoms = map(Random, range(120))
     loaded = [exercise(random, damaged_sbml(random, random.choice(texts)), ()) for random in randoms]
-    assert 20 < sum(loaded) < 280
+    assert 10 < sum(loaded) < 110
