@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import kermack as km
-from kermack.engines import ensemble
+from kermack.engines import ensemble, kernels
 
 RUNS = 40_000
 
@@ -163,3 +163,48 @@ def test_streamed_bands_match_those_of_kept_runs(monkeypatch):
     np.testing.assert_array_equal(streamed.mean("R"), kept.mean("R"))
     np.testing.assert_array_equal(streamed["I"], kept["I"])
     assert streamed.to_dict() == kept.to_dict()
+
+
+@pytest.mark.parametrize(
+    "infection",
+    [
+        "S * (C @ (I / N))",
+        "S * sum(I) / sum(N) * (1 + 0.9 * sin(t))",
+        "S * ((C * (1 + t / 9)) @ (M @ I)) / sum(N, age)",
+        "S * (C @ (I * (1 + cos(t)))) / 20",
+        "0.2 * I[age=1] * exp(-sum(total(infection)) / 50)",
+        "S * ((C / N) @ I) + 0.01 * (sum(R - I) > 3)",
+    ],
+)
+def test_updating_only_what_an_event_changes_gives_the_same_runs(infection, monkeypatch):
+    def run():
+        model = km.Model(
+            strata={"age": 3, "town": 2},
+            compartments={"S": 20, "I": 1, "R": 0},
+            parameters={
+                "C": {"by": ["age", "age"], "value": [[1, 0.5, 0], [0, 1, 0.2], [0.3, 0, 1]]},
+                "M": {"by": ["town", "town"], "value": [[1, 0.1], [0, 1]]},
+            },
+            flows={
+                "infection": f"S -> I : {infection}",
+                "recovery": {"flow": "I -> R : I / 2", "stages": 2},
+                "death": "R -> : R / 9",
+            },
+            moves={"travel": {"along": "town", "rate": "M / 5"}},
+            interventions=[
+                {"when": "I > 15", "set": {"C[age=2]": "C / 2"}, "move": "I -> R : I / 4", "duration": 1}
+            ],
+        )
+        return km.simulate(model, until=8, every=1, method="exact", seed=3)
+
+    tree = run()
+    monkeypatch.setattr(kernels, "_FEW_RATES", 1000)
+    plain = run()
+    assert tree.totals["infection"] > 0
+    if " t " in infection or "(t)" in infection:  # thinning maps the same random numbers to other events
+        assert tree.totals["infection"] == pytest.approx(plain.totals["infection"], abs=40)
+    else:
+        assert tree.totals == plain.totals
+        assert tree.peaks == {
+            name: (pytest.approx(time), value) for name, (time, value) in plain.peaks.items()
+        }

@@ -11,6 +11,9 @@ from typing import NamedTuple
 import llvmlite.binding as llvm
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_void_p)  # calls through it release the GIL
+_LONG = (
+    16_000  # instructions: beyond this, optimising takes longer than it saves, and grows faster than the text
+)
 _LOCK = threading.Lock()
 
 
@@ -50,7 +53,7 @@ class Machine:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
             machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-                cpu=cpu, features=features, opt=2, jit=True
+                cpu=cpu, features=features, opt=2 if text.count("\n") < _LONG else 0, jit=True
             )
             module = llvm.parse_assembly(text)
             module.triple, module.data_layout = machine.triple, str(machine.target_data)

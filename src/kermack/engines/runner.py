@@ -247,7 +247,7 @@ class Runner:
             rough = self.settings._replace(
                 rtol=max(self.settings.rtol, _ROUGH["rtol"]), floor=_ROUGH["floor"], stiff_steps=np.inf
             )
-            job = Job(self.kernel, row, 1, rough._replace(max_steps=rough.max_steps / 5), self.log)
+            job = Job(self.kernel, row, 1, rough._replace(max_steps=rough.max_steps / 20), self.log)
             job.run(0, 0, 1, False)
             yield job, "rough"
         if status != Status.TOO_LONG and self._can_hand_over():

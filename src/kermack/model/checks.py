@@ -94,8 +94,8 @@ def faults(values: Arrays) -> Iterator[tuple[NDArray[np.bool_], Callable[[int], 
         slack = 0.0
         if bound.name in system.blocks:  # S = N - I - R may round to just below zero
             starts = values([system.start[name] for name in system.blocks])
-            slack = 1e-13 * sum(
-                np.abs(values.flat(start, system.strata.axes)).max(axis=0) for start in starts
+            slack = sum(
+                1e-13 * np.abs(values.flat(start, system.strata.axes)).max(axis=0) for start in starts
             )
         with np.errstate(invalid="ignore"):
             wrong = ~((rows >= bound.low - np.nan_to_num(slack, posinf=0)) & (rows <= bound.high))

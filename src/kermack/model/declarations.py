@@ -17,6 +17,7 @@ from kermack.model.strata import read_strata
 
 FORMAT = 1
 MAX_NAMES = 10_000
+MAX_CHARACTERS = 1_000_000
 TIME_UNITS = ("day", "week", "month", "year", "hour", "minute", "second", "generation")
 SECTIONS = ("strata", "compartments", "parameters", "definitions", "flows", "moves")
 KEYS = (
@@ -48,6 +49,12 @@ class Declarations:
         if sum(map(len, sections.values())) > MAX_NAMES:
             raise root.error(
                 f"declares more than the limit of {MAX_NAMES:,} names", "Use [strata] for repeated structure."
+            )
+
+        if _characters(document) > MAX_CHARACTERS:
+            raise root.error(
+                f"has more than the limit of {MAX_CHARACTERS:,} characters of expressions",
+                "Use [strata] for repeated structure.",
             )
 
         self.name = fields.text(document.get("name", "model"), root.at("name"))
@@ -179,3 +186,9 @@ def check_format(document: dict[str, Any], root: Place) -> None:
             f"has format {str(version)[:20]}, and this release reads format {FORMAT}",
             f"Write format = {FORMAT}, or upgrade kermack if a later release wrote the file.",
         )
+
+
+def _characters(value: Any) -> int:
+    if isinstance(value, dict | list):
+        return sum(map(_characters, value.values() if isinstance(value, dict) else value))
+    return len(value) if isinstance(value, str) else 0

@@ -57,6 +57,7 @@ class Expr:
     words: tuple[str, ...] = ()
     value: float = 0.0
     span: tuple[int, int] = field(default=(0, 0), compare=False)
+    height: int = 1
 
     def names(self) -> Iterator[Expr]:
         """The names whose values this reads."""
@@ -138,7 +139,9 @@ class _Parser:
         self.take()
 
     def node(self, kind: str, start: int, *args: Expr, words: tuple[str, ...] = ()) -> Expr:
-        return Expr(kind, args, words, span=(start, self.tokens[self.position - 1].end))
+        height = 1 + max((arg.height for arg in args), default=0)
+        self.within_limit(height // 2)  # a level of brackets usually holds a sum and a product
+        return Expr(kind, args, words, span=(start, self.tokens[self.position - 1].end), height=height)
 
     def whole(self) -> Expr:
         tree = self.expression(0)
@@ -146,9 +149,8 @@ class _Parser:
             raise self.unexpected("an operator")
         return tree
 
-    def deeper(self) -> None:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
+    def within_limit(self, depth: int) -> None:
+        if depth > MAX_NESTING:
             raise self.fail(
                 self.next,
                 f"is nested deeper than the limit of {MAX_NESTING}",
@@ -158,7 +160,8 @@ class _Parser:
     def expression(self, floor: int) -> Expr:
         """An expression whose operators all bind more tightly than ``floor``."""
         depth, start = self.depth, self.next.start
-        self.deeper()
+        self.depth += 1
+        self.within_limit(self.depth)
         left = self.operand()
         while (binding := _BINDING.get(self.next.text, 0)) > floor:
             operands, operators = [left], []

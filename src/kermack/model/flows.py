@@ -14,7 +14,9 @@ from kermack.model.strata import Strata
 MAX_STAGES = 200
 
 _ARROW = re.compile("->|→")
-_END = re.compile(rf"\s*(?:([0-9]+\.?[0-9]*(?:[eE][-+][0-9]+)?)\s*(?:\*\s*)?)?({NAME})\s*(\[[^\[\]]*\])?\s*")
+_END = re.compile(
+    rf"\s*+(?:([0-9]++\.?+[0-9]*+(?:[eE][-+][0-9]++)?)\s*+(?:\*\s*+)?)?({NAME}+)\s*+(\[[^\[\]]*\])?\s*"
+)
 _FORM = 'Write "source -> target : rate", such as "S -> I : beta * S * I / N". A birth has no source, a death no target.'
 
 
