@@ -25,7 +25,7 @@ def endemic(result):
 )
 def test_vaccinating_the_school(immune, peak, day, ever):
     result = km.analyze("sir", set={"N": 763, "I": 1, "R": immune, "beta": 1.66512, "gamma": 0.44761})
-    assert result.R0 == approx(3.72, abs=5e-5)
+    assert approx(3.72, abs=5e-5) == result.R0
     assert result.R_initial == approx(result.R0 * (762 - immune) / 763)
     assert result.herd_immunity == approx(0.7312, abs=5e-5)
     assert result.peaks["I"] == approx((day, peak), rel=1e-4)
@@ -60,7 +60,7 @@ def test_formulas(name, formula):
 
 
 def test_everyone_dies():
-    assert km.analyze("sir-demography", set={"rho": 1}).R0 == approx(0.5 / 0.205)
+    assert approx(0.5 / 0.205) == km.analyze("sir-demography", set={"rho": 1}).R0
     with pytest.raises(km.InputError, match="lethality"):
         km.analyze("sir-mortality", set={"rho": 1})
 
@@ -147,7 +147,7 @@ def test_attack_rates_by_age(real_data):
         },
         flows={"infection": "S -> I : beta * S * (C @ (I / N))", "recovery": "I -> R : gamma * I"},
     )
-    assert km.analyze(model).R0 == approx(14.38089, abs=5e-6)
+    assert approx(14.38089, abs=5e-6) == km.analyze(model).R0
     result = km.analyze(km.calibrate(model, R0=2))
     assert result.attack_rate == approx(0.67389, abs=5e-6)
     assert [result.attack_rates[age] for age in ("0-4", "15-19", "75+")] == approx(

@@ -29,7 +29,7 @@ def staged(name, stages):
 def test_attack_rates_solve_the_final_size_equations():
     result = km.analyze(textbook.by_age(CONTACTS.tolist(), PEOPLE.tolist()))
     shares = np.array(list(result.attack_rates.values()))
-    assert result.R0 == approx(0.4 * radius(CONTACTS))
+    assert approx(0.4 * radius(CONTACTS)) == result.R0
     assert shares.min() > 0.5
     assert shares == approx(1 - np.exp(-0.4 * CONTACTS @ shares))
     assert result.attack_rate == approx(shares @ PEOPLE / 3500)
@@ -48,7 +48,7 @@ def test_ageing_sets_the_infection_free_population():
     people = np.array([2000, 1000, 1000])
     assert [result.infection_free[f"S[a{i}]"] for i in range(3)] == approx(people)
     leaving = np.diag([0.27, 0.27, 0.26]) - 0.01 * np.eye(3, k=-1)
-    assert result.R0 == approx(radius(0.1 * people[:, None] * CONTACTS / PEOPLE @ np.linalg.inv(leaving)))
+    assert approx(radius(0.1 * people[:, None] * CONTACTS / PEOPLE @ np.linalg.inv(leaving))) == result.R0
     assert [(each.kind, each.stable) for each in result.equilibria] == [
         ("disease-free", False),
         ("endemic", True),
@@ -57,7 +57,7 @@ def test_ageing_sets_the_infection_free_population():
 
 def test_stages():
     result = km.analyze(staged("sir-demography", 3).set(N=1000, I=2))
-    assert result.R0 == approx(0.5 / 0.005 * (1 - (0.6 / 0.605) ** 3))
+    assert approx(0.5 / 0.005 * (1 - (0.6 / 0.605) ** 3)) == result.R0
     assert result.R0_formula
     assert result.equilibria[1].state["S"] == approx(1000 / result.R0)
     chance = brentq(lambda q: (1 + 2.5 * (1 - q) / 3) ** -3 - q, 0, 0.9)
@@ -78,7 +78,7 @@ def test_a_large_model_gives_its_number_and_says_what_it_skips():
         parameters={
             "C": {"by": ["age", "age"], "value": contacts.tolist()},
             "M": {"by": ["place", "place"], "value": travel.tolist()},
-            **{"N": 1000, "beta": 0.05, "sigma": 0.3, "gamma": 0.2},
+            "N": 1000, "beta": 0.05, "sigma": 0.3, "gamma": 0.2,
         },
         flows={**km.load("seir").flows, "infection": "S -> E : beta * S * (M @ (C @ (I / N)))"},
     )
@@ -125,7 +125,7 @@ def test_the_jacobian_matches_differences():
 )
 def test_calibrate(model, by):
     changed = km.calibrate(model, R0=1.7, by=by)
-    assert km.analyze(changed).R0 == approx(1.7, rel=1e-8)
+    assert approx(1.7, rel=1e-8) == km.analyze(changed).R0
     assert all(
         np.array_equal(value, changed.parameters[name])
         for name, value in model.parameters.items()

@@ -8,6 +8,7 @@ from analysis.textbook import written
 from pytest import approx
 
 import kermack as km
+from kermack.model.arrays import Arrays
 
 
 def same_formula(result, expected):
@@ -19,7 +20,7 @@ def same_formula(result, expected):
 def test_vector_borne():
     result = km.analyze(textbook.ross_macdonald())
     square = 0.3**2 * 0.5 * 0.4 * 5 / (0.05 * 0.1)
-    assert result.R0 == approx(square**0.5)
+    assert approx(square**0.5) == result.R0
     assert same_formula(result, "sqrt(a**2 * b * c * emergence / (mu**2 * r * H))")
     assert result.infection_free == approx({"Sh": 1000, "Ih": 0, "Sv": 5000, "Iv": 0})
     assert result.herd_immunity_by_host == approx({"Sh": 1 - 1 / square, "Sv": 1 - 1 / square})
@@ -30,7 +31,7 @@ def test_vector_borne():
 
 def test_two_strains():
     result = km.analyze(textbook.two_strains())
-    assert result.R0 == approx(3)
+    assert approx(3) == result.R0
     assert same_formula(result, "Max(b1 / (g1 + mu), b2 / (g2 + mu))")
     found = [(*(each.state[name] for name in ("S", "I1", "I2")), each.stable) for each in result.equilibria]
     assert found == [
@@ -59,7 +60,7 @@ def test_strains_that_coexist():
 def test_treatment():
     result = km.analyze(textbook.treatment())
     assert same_formula(result, "beta / (alpha + tau) + tau / (alpha + tau) * delta * beta / eta")
-    assert result.R0 == approx(0.5 / 0.3 * (1 + 0.1 * 0.3 / 0.25))
+    assert approx(0.5 / 0.3 * (1 + 0.1 * 0.3 / 0.25)) == result.R0
     assert np.log(9999 / (9999 - result.final_size)) == approx(result.R0 * (result.final_size + 1) / 1e4)
     assert [each.continuum for each in result.equilibria] == [True]
 
@@ -67,7 +68,7 @@ def test_treatment():
 def test_backward_bifurcation():
     result = km.analyze(textbook.leaky_vaccine())
     assert same_formula(result, "beta / (gamma + mu) * (mu + theta + leak * phi) / (mu + theta + phi)")
-    assert result.R0 == approx(5 / 1.01 * 0.07 / 0.52)
+    assert approx(5 / 1.01 * 0.07 / 0.52) == result.R0
     # With S = (1 - I) - V, V = phi S / (mu + theta + leak beta I) and beta (S + leak V) = gamma + mu:
     i = np.polynomial.Polynomial([0, 1])
     roots = (5 * (1 - i) * (0.07 + 0.5 * i) - 1.01 * (0.52 + 0.5 * i)).roots()
@@ -93,7 +94,7 @@ def test_vaccination_at_birth_with_dead_and_cumulative_compartments():
 def test_shedding_does_not_change_the_herd_threshold():
     model, number = textbook.cholera(), 0.5 * 1e4 * 100 / (1e6 * 0.33 * 0.2001)
     both, people = km.analyze(model), km.analyze(model.replace(infections=["f0"]))
-    assert (both.R0, people.R0) == approx((number**0.5, number))
+    assert approx((number**0.5, number)) == (both.R0, people.R0)
     assert both.herd_immunity == approx(people.herd_immunity) == 1 - 1 / number
     assert [each.kind for each in both.equilibria] == ["disease-free", "endemic"]
 
@@ -130,14 +131,14 @@ START = {"S": 600, "I": 100, "R": 300}
 def test_the_infection_free_state(start, more, free, number):
     result = km.analyze(written("I", start, {}, *SIR, *more))
     assert result.infection_free == approx(dict.fromkeys(start, 0) | free)
-    assert result.R0 == approx(number, rel=1e-9)
+    assert approx(number, rel=1e-9) == result.R0
     assert not result.warnings
 
 
 @pytest.mark.parametrize("flow", ["S -> R : 0.01 * S", "-> S : 0.01 * N", "-> S : 5", "S -> : 0.01 * S"])
 def test_a_population_with_no_balance_is_taken_at_the_start(flow):
     result = km.analyze(written("I", START, {}, *SIR, flow))
-    assert result.R0 == approx(2)
+    assert approx(2) == result.R0
     assert "at the start" in result.warnings[0]
 
 
@@ -168,13 +169,31 @@ def test_an_infected_compartment_that_never_empties():
         "I A", {"S": 99, "I": 1, "A": 0}, {"b": 3, "g": 2}, "S -> I : b * S * I / N", "I -> A : g * I"
     )
     assert (km.analyze(model).R0, km.analyze(model).R0_formula) == (approx(1.5), "b/g")
-    assert km.analyze("si").R0 == np.inf
+    assert np.inf == km.analyze("si").R0
 
 
 @pytest.mark.parametrize("rate", ["3 * S * I / N", "3 * S * I / (N + 5 * I)", "S * (1 - exp(-3 * I / N))"])
 def test_cases_peak_when_the_effective_number_is_one(rate):
     run = km.course(written("I", {"S": 999, "I": 1, "R": 0}, {}, f"S -> I : {rate}", SIR[1]), until=30)
     assert [each.time for each in run.crossings] == approx([run.peaks[0].time], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "removal", ["min(I, 0.1 * I + 40)", "I + max(0, I - 50)", "I if I < 50 else 1.2 * I", "I + I^2 / 100"]
+)
+@pytest.mark.parametrize("extra", ["0", "max(0, I - 20)", "10 if I > 20 else 0"])
+def test_the_effective_number_is_infections_over_removals(removal, extra):
+    model = written("I", {"S": 999, "I": 1, "R": 0}, {}, SIR[0], f"I -> R : {removal}", f"I -> : {extra}")
+    for cases in (1e-9, 10, 100):
+        start = model.set(I=cases)
+        rates = Arrays(start._system, start._inputs, 0.0, np.array([[999], [cases], [0]])).rates()[:, 0]
+        assert km.analyze(start).R_initial == approx(rates[0] / rates[1:].sum())
+
+
+def test_stages_with_a_rate_that_does_not_cancel():
+    recovery = {"flow": "I -> R : min(I, 500)", "stages": 2}
+    model = written("I", {"S": 1000, "I": 1e-9, "R": 0}, {}, SIR[0], recovery)
+    assert (km.analyze(model).R0, km.analyze(model).R_initial) == approx((2, 2))
 
 
 def test_interventions():

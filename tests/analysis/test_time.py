@@ -49,9 +49,9 @@ def test_rates_without_a_period_give_the_number_at_the_start(beta):
 
 def test_a_period_that_must_be_given():
     model = km.load("sir-demography").set(beta="1 if t - 10 * floor(t / 10) < 3 else 0.2")
-    assert km.analyze(model, period=10).R0 == approx(0.44 / 0.205)
+    assert approx(0.44 / 0.205) == km.analyze(model, period=10).R0
     table = km.load("sir-demography").set(beta={"times": [0, 3, 10, 13, 20], "values": [1, 0.2, 1, 0.2, 1]})
-    assert km.analyze(table, period=10).R0 == approx(0.44 / 0.205)
+    assert approx(0.44 / 0.205) == km.analyze(table, period=10).R0
 
 
 def test_repeating_interventions_have_a_period():
@@ -79,7 +79,7 @@ def test_seasonal_mosquitoes():
 
     end = solve_ivp(slope, (0, 20 * math.pi), np.eye(2).ravel(), rtol=1e-10, atol=1e-12).y[:, -1]
     assert np.abs(np.linalg.eigvals(end.reshape(2, 2))).max() == approx(1, abs=1e-7)
-    assert result.R0 != approx(result.R0_averaged, rel=1e-3)
+    assert approx(result.R0_averaged, rel=1e-3) != result.R0
 
 
 def test_rows_may_differ_in_period_and_start():

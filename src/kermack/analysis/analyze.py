@@ -119,7 +119,12 @@ class Analysis(Result):
             return None
         from kermack.analysis.formula import MAX_INFECTED, formula_of
 
-        formula = formula_of(self._base, invasion) if invasion.generation.size <= MAX_INFECTED else None
+        if invasion.generation.size > MAX_INFECTED:
+            self._warn(
+                f"The formula for R0 is skipped, because there are over {MAX_INFECTED} infected states."
+            )
+            return None
+        formula = formula_of(self._base, invasion)
         if formula is None:
             self._warn(
                 "No short formula for R0 was found in the time allowed. Its value does not depend on one."
@@ -386,4 +391,7 @@ def analyze(
         if value is not None:
             options.positive(value, option)
     base = baseline_of(ready, period)
-    return Analysis(base, share, (until, every, None if of is None else followed(base, of)))._announced()
+    result = Analysis(base, share, (until, every, None if of is None else followed(base, of)))
+    if period is not None and not base.timing.changing:
+        result._warn("--period has no effect, because no rate depends on t.")
+    return result._announced()

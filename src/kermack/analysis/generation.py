@@ -66,21 +66,35 @@ class Generation:
         self._base[self.carriers] *= 1e-40
         self._held: tuple[Any, ...] = ()
         self._scale: Any = 1 / STEP
+        self._late: Floats | None = None
         if state[self.carriers].any():
             self._held = self.roles.multipliers, state
             cases = (state - self._base)[:, None, :]
             probe = field.nudged(self._base, cases, *self._held)[:, 0]
             with np.errstate(all="ignore"):
-                ratio = (field.rates(state) - probe.real) / probe.imag
+                caused = field.rates(state) - probe.real
+                ratio = caused / probe.imag
             felt = cases.sum(axis=(0, 1)) > 1e-9 * np.abs(state).sum(axis=0)
-            self._scale = np.where(felt & np.isfinite(ratio) & (ratio > 0), ratio, 1 / STEP)[:, None, :]
+            self._scale = np.where(felt & np.isfinite(ratio) & (ratio >= 0), ratio, 1 / STEP)[:, None, :]
+            late = felt & (probe.imag == 0) & (caused != 0)
+            if any(late[tally.rates].any() for tally in split(self.system)):
+                self._late = caused * late
 
     def response(self, cases: Floats) -> Floats:
         """Rate, column, point: the rates that each column of ``cases`` gives rise to."""
         directions = np.zeros((self.system.n_states, cases.shape[1]))
         directions[self.carriers] = cases
         with np.errstate(all="ignore"):
-            return np.asarray(self.field.nudged(self._base, directions, *self._held).imag * self._scale)
+            rates = np.asarray(self.field.nudged(self._base, directions, *self._held).imag * self._scale)
+            return rates if self._late is None else rates + self._late[:, None, :] * self._shares(cases)
+
+    def _shares(self, cases: Floats) -> Floats:
+        """A rate that sets in only above some number of cases is shared among those it removes, or else among all."""
+        present, rest = self.state[self.carriers], split(self.system)[1]
+        shares = np.tile(cases.sum(axis=0)[:, None] / present.sum(axis=0), (self.system.n_rates, 1, 1))
+        exits = rest.only(rest.changes < 0)
+        shares[exits.rates] = cases[exits.rows, :, None] / present[exits.rows, None, :]
+        return np.where(np.isfinite(shares), shares, 0)
 
     @functools.cached_property
     def per_case(self) -> Floats:

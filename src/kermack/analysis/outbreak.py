@@ -112,7 +112,8 @@ def follow(base: Baseline, closed: bool) -> Outbreak:
     least = 0.0 if closed else _renewal(base)
     for _ in range(_EXTENSIONS):
         tell("Following the outbreak")
-        runner = Runner(base.model, until=until, counts=True, peaks=1, wide=False, rtol=1e-10, effort=0.1)
+        # These options select the kernel of a single simulation, which is then compiled only once.
+        runner = Runner(base.model, until=until, history=True, peaks=2, wide=False, rtol=1e-10, effort=0.1)
         try:
             batch = runner.run(halt=True)
         except ComputationError:

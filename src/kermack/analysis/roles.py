@@ -214,7 +214,11 @@ class Roles:
             graph[n] for n, zero in silent.items() if zero and graph[n].op in ("mul", "div", "contract")
         ]
         factors = {arg for node in products for arg in node.args if not silent[arg]}
-        return sorted(node for node in factors if graph.reads(node, ["state"]))
+        # A rate per person in a staged compartment divides by that compartment, guarded against zero.
+        guards = {
+            node for node in factors if graph[node].op == "where" and graph[graph[node].args[0]].op == "eq"
+        }
+        return sorted(node for node in factors - guards if graph.reads(node, ["state"]))
 
 
 def roles_of(system: System) -> Roles:

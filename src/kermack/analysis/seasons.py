@@ -13,7 +13,7 @@ from kermack.analysis.field import Field, Floats
 from kermack.base.errors import InputError
 from kermack.engines import options
 from kermack.model.arrays import Arrays
-from kermack.model.graph import LOGICAL, STATEFUL
+from kermack.model.graph import LOGICAL, STATEFUL, Graph
 from kermack.model.model import Model
 from kermack.model.system import System
 
@@ -26,6 +26,7 @@ _GAUSS = np.polynomial.legendre.leggauss(8)
 class Clock(NamedTuple):
     """The nodes through which time reaches the rates."""
 
+    graph: Graph  # a copy of the model's, which other threads may be reading, with some nodes added
     signals: list[int]  # the largest expressions that read time and no state
     cycles: (
         list[tuple[int, int | None]] | None
@@ -55,7 +56,7 @@ def clock_of(system: System) -> Clock:
 
 
 def _clock(system: System) -> Clock:
-    graph, rates = system.graph, [channel.rate for channel in system.channels]
+    graph, rates = system.graph.copy(), [channel.rate for channel in system.channels]
     timed = [node for node in graph.beneath(rates) if graph.reads(node, ["time"])]
     pure = {node for node in timed if not graph.reads(node, STATEFUL)}
     signals = pure & {*rates, *(arg for node in timed if node not in pure for arg in graph[node].args)}
@@ -77,13 +78,13 @@ def _clock(system: System) -> Clock:
     cycles = None if graph.time in reached else [waves[node] for node in reached if node in waves]
     roots = [*switches, *(node for cycle in cycles or () for node in cycle if node is not None)]
     inputs = frozenset(graph[node].data for node in graph.beneath(roots) if graph[node].op == "input")
-    return Clock(sorted(signals), cycles, switches, inputs)
+    return Clock(graph, sorted(signals), cycles, switches, inputs)
 
 
 def _sampled(system: System, inputs: Mapping[str, Any], nodes: Sequence[int], times: Floats) -> Floats:
-    arrays = Arrays(system, inputs, times)
+    arrays = Arrays(system, inputs, times, graph=clock_of(system).graph)
     rows = [
-        arrays.flat(v, system.graph[n].axes, len(times)) for n, v in zip(nodes, arrays(nodes), strict=True)
+        arrays.flat(v, arrays.graph[n].axes, len(times)) for n, v in zip(nodes, arrays(nodes), strict=True)
     ]
     return np.concatenate(rows)
 
@@ -109,16 +110,15 @@ def _common(periods: Sequence[float]) -> float | None:
 
 
 def _own_period(system: System, inputs: Mapping[str, Any]) -> float | None:
-    arrays, periods = Arrays(system, inputs), []
+    arrays, periods = Arrays(system, inputs, graph=clock_of(system).graph), []
     for speed, modulus in clock_of(system).cycles or ():
         turn = 2 * math.pi if modulus is None else arrays([modulus])[0]
         with np.errstate(all="ignore"):
             lengths = np.unique(np.abs(turn / arrays([speed])[0]))
         periods += lengths[lengths != np.inf].tolist()
     period = _common(periods)
-    if period and _repeats(
-        system, inputs, period / 2, _PROBES * period
-    ):  # a squared sine, unless it does not swing at all
+    # A squared sine repeats twice in a turn. So does a wave of no amplitude, which keeps its whole period.
+    if period and _repeats(system, inputs, period / 2, _PROBES * period):
         return period if _repeats(system, inputs, period * _PROBES[0], _PROBES * period) else period / 2
     return period
 
