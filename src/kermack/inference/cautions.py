@@ -23,6 +23,7 @@ from kermack.model.model import Model
 
 _UNITS = re.compile(r"(hour|day|week|month|year)s?(?![a-z])")
 _TOTALS = re.compile(r"cum|total|kum", re.IGNORECASE)
+_FLAT = 1e-8  # an eigenvalue of the curvature, scaled to a unit diagonal
 _RARE = 0.005  # the chance of a false alarm, for each test of the residuals
 
 
@@ -157,12 +158,14 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
 def _ridges(problem: Problem, found: Found, inside: np.ndarray) -> Iterator[str]:
     """Directions along which a large change leaves the fitted values as they are."""
     chosen = np.flatnonzero(inside[: problem.space.used])
-    curvature = found.curvature[np.ix_(chosen, chosen)]
+    curvature = found.curvature[chosen][:, chosen]
     if len(chosen) < 2:
         return
     sizes = np.sqrt(curvature.diagonal())
-    bends, axes = np.linalg.eigh(curvature / np.outer(sizes, sizes))
-    flat = axes[:, bends < 1e-8]
+    bends, axes = np.linalg.eigh(curvature / sizes / sizes[:, None])
+    if bends[0] >= _FLAT:
+        return
+    flat = axes[:, bends < _FLAT]
     tied = np.flatnonzero((flat**2).sum(axis=1) > 1e-4)
     if len(tied) < 2:
         return

@@ -15,6 +15,7 @@ from kermack.base.errors import InputError, suggest
 from kermack.engines.launch import Floats
 
 LEAST_MEAN = 1e-9  # of a count, so that no count is impossible and the solver's rounding is never scored
+_ROOT_2_PI = math.sqrt(2 * math.pi)
 SIZES = (1e-3, 1e6)  # the range of the negative binomial's size
 
 
@@ -36,7 +37,7 @@ class Noise:
 
     def log_density(self, observed: Floats, mean: Floats, spread: Any) -> Floats:
         errors = (observed - mean) / spread
-        return np.asarray(-0.5 * errors * errors - np.log(spread * math.sqrt(2 * math.pi)))
+        return np.asarray(-0.5 * errors * errors - np.log(spread * _ROOT_2_PI))
 
     def draw(self, rng: np.random.Generator, mean: Floats, spread: Any) -> Floats:
         return np.asarray(rng.normal(mean, spread))

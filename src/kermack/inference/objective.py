@@ -28,6 +28,12 @@ Penalty = Callable[[Floats, Any], Local]
 """Takes points, and which lanes of the search they belong to."""
 
 
+def _widened(array: Floats, shape: tuple[int, ...]) -> Floats:
+    wider = np.zeros(shape)
+    wider[tuple(map(slice, array.shape))] = array
+    return wider
+
+
 class Objective:
     """``observed`` is one row of values, or a row for each lane. A ``lens`` transforms them and the means alike.
 
@@ -114,11 +120,11 @@ class Objective:
         jacobian *= weights[:, None]
         errors = (means - observed) * weights
         value = self._score(observed, means, spread)
-        if not np.isfinite(jacobian).all():
-            jacobian, errors = (np.where(np.isfinite(each), each, 0.0) for each in (jacobian, errors))
-        slope, curvature = np.zeros((count, width)), np.zeros((count, width, width))
-        slope[:, :used] = np.vecdot(jacobian, errors[:, None])
-        curvature[:, :used, :used] = jacobian @ jacobian.mT
+        if not np.vdot(jacobian, jacobian) < 1e200:  # a run failed, or a value is out of all proportion
+            jacobian, errors = (np.where(np.abs(each) < 1e100, each, 0.0) for each in (jacobian, errors))
+        slope, curvature = np.vecdot(jacobian, errors[:, None]), jacobian @ jacobian.mT
+        if width > used:
+            slope, curvature = _widened(slope, (count, width)), _widened(curvature, (count, width, width))
         if self.noise.sized:  # the size is orthogonal to the means, and changing it takes no run
             above, below = (
                 self._score(observed, means, spread * np.exp(s)) for s in (_SIZE_STEP, -_SIZE_STEP)

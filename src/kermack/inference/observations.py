@@ -14,6 +14,7 @@ from kermack.engines import options
 from kermack.engines.launch import Floats
 from kermack.formats.changes import listed
 from kermack.inference.noise import Noise
+from kermack.model.graph import Graph
 from kermack.model.interventions import split_outside_brackets
 from kermack.model.model import Model
 from kermack.tables.clock import Times, label
@@ -76,7 +77,12 @@ class Observations:
                 f'--difference names "{column}", which is not observed',
                 f"Add --observe '{column}=new(FLOW)'.",
             )
-        whole = [self._read(model, *meaning, meaning[0] in differenced) for meaning in meanings.items()]
+        self._meanings = meanings
+        self.graph, self.nodes = self.parsed(model)
+        whole = [
+            self._read(model, column, self.graph.reads(node, ["new"]), column in differenced)
+            for column, node in zip(meanings, self.nodes, strict=True)
+        ]
         first = data.time[0]
         if start is not None:
             self.start = data._moment(start)
@@ -111,9 +117,16 @@ class Observations:
     def data_time(self, times: Floats) -> Times:
         return self.clock.after(self.start, times, self.unit) if self.clock.dated else times
 
-    def _read(self, model: Model, column: str, expression: str, differenced: bool) -> Series:
-        graph, (node,) = model._system.observe([expression], f'the observation of "{column}"')
-        incidence, values = graph.reads(node, ["new"]), self.data.columns[column]
+    def parsed(self, model: Model) -> tuple[Graph, list[int]]:
+        """A node for each series."""
+        texts, memo = list(self._meanings.values()), model._system.memo
+        latest: tuple[list[str], tuple[Graph, list[int]]] | None = memo.get("observed")
+        if latest is None or latest[0] != texts:
+            latest = memo["observed"] = texts, model._system.observe(texts, "--observe")
+        return latest[1]
+
+    def _read(self, model: Model, column: str, incidence: bool, differenced: bool) -> Series:
+        expression, values = self._meanings[column], self.data.columns[column]
         known = ~np.isnan(values)
         time, values = self.data.time[known], values[known]
         if not differenced:

@@ -17,6 +17,7 @@ from kermack.inference.objective import Objective
 
 _WIDEST = 2.0  # step of a coordinate: a factor of about 7
 _NARROWEST = 1e-9
+_SAFE = 1e-4  # a last step this short is taken without being tried
 
 
 class Minima(NamedTuple):
@@ -44,43 +45,49 @@ def minimise(
     space = objective.space
     points = space.clip(starts)
     value, slope, curvature = objective.local(points, np.arange(len(points)))
-    radius, done = np.ones(len(points)), np.isinf(value)
-    for _ in range(iterations):
+    ends = Minima(points, value, curvature, np.zeros(len(points), bool))
+    lanes, radius = np.arange(len(points)), np.ones(len(points))
+    for left in reversed(range(iterations + 1)):
         tell(task)
         blocked = np.where(slope > 0, points <= space.low, points >= space.high)
         step, promise = _step(slope, curvature, radius, blocked if held is None else blocked | held)
-        done |= ~(promise > tolerance) | (radius < _NARROWEST)
-        lanes = (~done).nonzero()[0]
-        if not len(lanes):
-            break
-        step = step[lanes]
-        trial = space.clip(points[lanes] + step)
+        going = (promise > tolerance) & (radius > _NARROWEST) & (value < np.inf)
+        if not (left and np.count_nonzero(going) == len(going)):
+            last = ~going & (np.vecdot(step, step) < np.minimum(radius / 2, _SAFE) ** 2)
+            ends.points[lanes] = space.clip(points + step * last[:, None])
+            ends.value[lanes], ends.curvature[lanes] = value - promise * last, curvature
+            ends.converged[lanes] = ~going & (value < np.inf)
+            if not (left and going.any()):
+                break
+            lanes, points, value, slope, curvature, radius, step, promise = (
+                each[going] for each in (lanes, points, value, slope, curvature, radius, step, promise)
+            )
+        trial = space.clip(points + step)
         found = objective.local(trial, lanes)
-        gain = (value[lanes] - found.value) / promise[lanes]
-        length = np.sqrt(np.vecdot(step, step))
-        grown = np.minimum(np.maximum(radius[lanes], length * (1 + (gain > 0.6))), _WIDEST)
-        radius[lanes] = np.where(gain > 0.25, grown, np.minimum(length, radius[lanes]) * 0.4)
-        better = gain > 0
-        moved = lanes[better]
-        points[moved], value[moved] = trial[better], found.value[better]
-        slope[moved], curvature[moved] = found.slope[better], found.curvature[better]
-    return Minima(points, value, curvature, done & np.isfinite(value))
+        gain, length = (value - found.value) / promise, np.sqrt(np.vecdot(step, step))
+        if gain.min() > 0.6:
+            points, (value, slope, curvature) = trial, found
+            radius = np.minimum(np.maximum(radius, 2 * length), _WIDEST)
+            continue
+        grown = np.minimum(np.maximum(radius, length * (1 + (gain > 0.6))), _WIDEST)
+        radius, better = np.where(gain > 0.25, grown, 0.4 * np.minimum(length, radius)), gain > 0
+        points[better], value[better] = trial[better], found.value[better]
+        slope[better], curvature[better] = found.slope[better], found.curvature[better]
+    return ends
 
 
 def _step(
     slope: Floats, curvature: Floats, radius: Floats, fixed: NDArray[np.bool_]
 ) -> tuple[Floats, Floats]:
     """The least damped step that stays within the radius along each principal axis, and the fall it promises."""
-    if fixed.any():
-        loose = ~fixed
+    loose = ~fixed
+    if np.count_nonzero(fixed):
         slope, curvature = slope * loose, curvature * (loose[:, None] & loose[:, :, None])
     bends, axes = np.linalg.eigh(curvature)
-    pulls = (slope[:, None] @ axes)[:, 0]
+    pulls = np.vecdot(axes.mT, slope[:, None])
     damping = (np.abs(pulls) / radius[:, None] - bends).max(axis=1, keepdims=True)
     moves = -pulls / (bends + np.maximum(damping, 1e-13 * bends[:, -1:] + 1e-9))
-    step = (axes @ moves[:, :, None])[:, :, 0]
-    step[fixed] = 0
-    return step, -np.vecdot(moves, 2 * pulls + bends * moves)
+    return np.vecdot(axes, moves[:, None]) * loose, -np.vecdot(moves, 2 * pulls + bends * moves)
 
 
 def covariance(curvature: Floats) -> Floats:

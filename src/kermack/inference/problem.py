@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +11,10 @@ from kermack.base.progress import tell
 from kermack.engines.batch import Batch
 from kermack.engines.launch import Floats
 from kermack.engines.protocol import STOCHASTIC, Layout, Status
-from kermack.engines.runner import Runner
 from kermack.inference import threshold, unknowns
 from kermack.inference.noise import LEAST_MEAN
 from kermack.inference.observations import Observations, Series
+from kermack.inference.runs import HastyRunner, PatientRunner, Reading
 from kermack.model.model import Model
 
 _PIECE = 2_000_000  # numbers held at once
@@ -25,13 +24,6 @@ _EFFORTS = (
     0.1,
 )  # the least that lets the model's own values through is the limit for every point
 _STIFF_PIECE = 8
-
-
-class _Explicit(Runner):
-    """A runner for which a stiff run fails: a wild point of the search is not worth the slow solver."""
-
-    def _can_hand_over(self) -> bool:
-        return False
 
 
 class Problem:
@@ -58,13 +50,17 @@ class Problem:
         if "R0" in free and not threshold.is_parameter(model):
             self.lever = threshold.Lever(model, free, seen.origin)
         self.vary = [self.lever.name if self.lever and name == "R0" else name for name in free]
-        self.model = ready = model._with_inputs(self.vary)
+        if (ready := model._memo.get(key := ("fitted", *self.vary))) is None:
+            ready = model._with_inputs(self.vary)
+            if ready is not model:  # its structure is new, and a second fit should not compile it again
+                model._memo[key] = ready
+        self.model: Model = ready
         described = [unknowns.describe(name, self._own(name), ready, seen, bounds.get(name)) for name in free]
         if self.noise.sized:
             name = unknowns.size_name(model)
             described.append(unknowns.describe_size(name, bounds.get(name)))
         self.space = unknowns.Space(described)
-        self.graph, self.nodes = ready._system.observe([series.expression for series in seen.series])
+        self.graph, self.nodes = (seen.graph, seen.nodes) if ready is model else seen.parsed(ready)
         self.history = bool(ready._system.controls) or any(
             self.graph.reads(node, ("count", "new")) for node in self.nodes
         )
@@ -108,14 +104,7 @@ class Expectation:
         ends = [seen.model_time(each.time) for each in series]
         begins = [np.maximum(seen.model_time(s.since), seen.origin) if s.incidence else None for s in series]
         times = np.unique(np.concatenate([*ends, *(each for each in begins if each is not None)]))
-        self.places: list[tuple[Any, Any]] = [
-            (
-                slice(None) if len(end) == len(times) else times.searchsorted(end),
-                None if begin is None else times.searchsorted(begin),
-            )
-            for end, begin in zip(ends, begins, strict=True)
-        ]
-        kind = Runner if (problem.stiff if stiff is None else stiff) else _Explicit
+        kind = PatientRunner if (problem.stiff if stiff is None else stiff) else HastyRunner
         self.runner = runner = kind(
             problem.model,
             np.maximum(times, seen.origin),
@@ -127,6 +116,16 @@ class Expectation:
             effort=effort or problem.effort,
             log=log,
         )
+        self.readings = [
+            Reading(
+                runner,
+                problem.graph,
+                node,
+                slice(None) if len(end) == len(times) else times.searchsorted(end),
+                None if begin is None else times.searchsorted(begin),
+            )
+            for node, end, begin in zip(problem.nodes, ends, begins, strict=True)
+        ]
         each = (len(times) + 1) * runner.kernel.layout.columns + runner.kernel.program.n_constants
         self.piece = max(_PIECE // each, 8)
 
@@ -144,11 +143,7 @@ class Expectation:
         return np.concatenate(pieces)
 
     def observe(self, batch: Batch) -> Floats:
-        problem = self.problem
-        parts = [
-            batch.observe(problem.graph, [node], *place)[0]
-            for node, place in zip(problem.nodes, self.places, strict=True)
-        ]
+        problem, parts = self.problem, [read(batch) for read in self.readings]
         means = np.concatenate(parts, axis=1)
         if batch.explanations:
             means[~batch.ok] = np.nan

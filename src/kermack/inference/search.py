@@ -36,10 +36,10 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
     problem, space = objective.problem, objective.space
     first = space.first[None]
     if starts == 1:
-        best = ends = minimise(objective, first, tolerance=_TOLERANCE, iterations=ITERATIONS)
+        best = ends = minimise(objective, first, tolerance=100 * _TOLERANCE, iterations=ITERATIONS)
         if np.isinf(best.value[0]):
             problem.try_harder(space.first)
-            best = ends = minimise(objective, first, tolerance=_TOLERANCE, iterations=ITERATIONS)
+            best = ends = minimise(objective, first, tolerance=100 * _TOLERANCE, iterations=ITERATIONS)
     else:
         if np.isinf(objective.value(first)[0]):
             problem.try_harder(space.first)
