@@ -8,8 +8,8 @@ METHODS = ("ode", "discrete", "exact", "binomial")
 
 @pytest.mark.parametrize("generate", [with_expressions, with_edits])
 def test_a_random_model_loads_or_is_explained(generate):
-    loaded = [exercise(random, generate(random), ()) for random in map(Random, range(120))]
-    assert 10 < sum(loaded) < 110
+    loaded = [exercise(random, generate(random), ()) for random in map(Random, range(300))]
+    assert 20 < sum(loaded) < 280
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -163,7 +163,7 @@ class Formulas:
             if name.startswith("AST_") and not name.startswith("AST_TYPECODE")
         }
         self.calling: list[str] = []
-        self.called: dict[tuple[str | Text, ...], Text] = {}
+        self.called: dict[object, Text] = {}
         self.steps = self.written = 0
 
     def operator(self, node: Any) -> str:
