@@ -78,7 +78,10 @@ def test_a_large_model_gives_its_number_and_says_what_it_skips():
         parameters={
             "C": {"by": ["age", "age"], "value": contacts.tolist()},
             "M": {"by": ["place", "place"], "value": travel.tolist()},
-            "N": 1000, "beta": 0.05, "sigma": 0.3, "gamma": 0.2,
+            "N": 1000,
+            "beta": 0.05,
+            "sigma": 0.3,
+            "gamma": 0.2,
         },
         flows={**km.load("seir").flows, "infection": "S -> E : beta * S * (M @ (C @ (I / N)))"},
     )

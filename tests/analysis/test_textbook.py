@@ -196,6 +196,32 @@ def test_stages_with_a_rate_that_does_not_cancel():
     assert (km.analyze(model).R0, km.analyze(model).R_initial) == approx((2, 2))
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        textbook.ross_macdonald(),
+        textbook.leaky_vaccine(),
+        textbook.cholera(),
+        written(
+            "E I",
+            {"S": 2e4, "E": 100, "I": 10},
+            {"mu": 0.016},
+            "-> S : 417",
+            "S -> E : 20 * S * I / N",
+            "E -> I : 0.005 * E",
+            "E -> I : 8 * E * I / N",
+            "I -> S : 2 * I",
+            mortal="S E I",
+        ),
+    ],
+    ids=["vector", "vaccine", "water", "reinfection"],
+)
+def test_the_effective_number_is_one_at_every_endemic_equilibrium(model):
+    states = [each.state for each in km.analyze(model).equilibria[1:]]
+    assert states
+    assert [km.analyze(model.set(state)).R_initial for state in states] == approx([1] * len(states))
+
+
 def test_interventions():
     model = km.load("sir").set(N=1000, I=1)
     result = km.analyze(model, at=["0: S -> R : 199", "20 until 2000: beta = 0.19"], until=2500)

@@ -75,9 +75,12 @@ class Generation:
                 caused = field.rates(state) - probe.real
                 ratio = caused / probe.imag
             felt = cases.sum(axis=(0, 1)) > 1e-9 * np.abs(state).sum(axis=0)
-            self._scale = np.where(felt & np.isfinite(ratio) & (ratio >= 0), ratio, 1 / STEP)[:, None, :]
-            late = felt & (probe.imag == 0) & (caused != 0)
-            if any(late[tally.rates].any() for tally in split(self.system)):
+            new, rest = split(self.system)
+            removes = np.isin(np.arange(len(caused)), rest.rates[rest.changes < 0])[:, None]
+            late = felt & (np.abs(probe.imag) <= removes * np.abs(caused) * STEP * 1e-20) & (caused != 0)
+            scaled = felt & ~late & np.isfinite(ratio) & (ratio >= 0)
+            self._scale = np.where(scaled, ratio, 1 / STEP)[:, None, :]
+            if late[new.rates].any() or late[rest.rates].any():
                 self._late = caused * late
 
     def response(self, cases: Floats) -> Floats:
@@ -89,7 +92,7 @@ class Generation:
             return rates if self._late is None else rates + self._late[:, None, :] * self._shares(cases)
 
     def _shares(self, cases: Floats) -> Floats:
-        """A rate that sets in only above some number of cases is shared among those it removes, or else among all."""
+        """A rate that is nothing while cases are few is shared among those it removes, or else among all."""
         present, rest = self.state[self.carriers], split(self.system)[1]
         shares = np.tile(cases.sum(axis=0)[:, None] / present.sum(axis=0), (self.system.n_rates, 1, 1))
         exits = rest.only(rest.changes < 0)
