@@ -1,0 +1,81 @@
+"""B7, and how time and memory grow with the size of the work."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from deterministic import b2_work, b8_work
+from stochastic import b3_work, b4_work
+from timing import in_turn, timed
+
+import kermack as km
+
+
+def b7(work):
+    return in_turn(lambda: work(threads=2), lambda: work(threads=1), 9) | {"compile": None}
+
+
+def _million(runs):
+    return lambda: km.simulate("sir", set="N=100, I=1", method="exact", runs=runs, seed=1).quantiles("I")
+
+
+SIZES = {
+    "B2, runs": lambda factor: b2_work(runs=4096 * factor)[0],
+    "B2, horizon": lambda factor: b2_work(until=1820 * factor)[0],
+    "B3, runs": lambda factor: b3_work(10_000, 1000 * factor),
+    "B3, people": lambda factor: b3_work(1_000_000 * factor, 32),
+    "B4, runs": lambda factor: b4_work(runs=1000 * factor)[0],
+    "B4, horizon": lambda factor: b4_work(until=365 * factor)[0],
+    "B8, horizon": lambda factor: b8_work(until=365 * factor)[0],
+    "summary of 100,000 runs, runs": lambda factor: _million(100_000 * factor),
+}
+
+
+def _measure(name, factor):
+    import resource
+
+    work = SIZES[name](factor)
+    seconds = min(timed(work)[0] for _ in range(3))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux the figure above includes the parent's peak
+        peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return seconds, peak / 1e6
+
+
+def growth():
+    """For each kind of work, in a process of its own: seconds and peak megabytes, at its size and at ten times it."""
+    found = {}
+    for name in SIZES:
+        commands = ([sys.executable, __file__, name, factor] for factor in ("1", "10"))
+        (small, low), (large, high) = (json.loads(subprocess.check_output(command)) for command in commands)
+        found[name] = (
+            f"{small:.3g} s and {low:.0f} MB; at ten times, {large / small:.1f}× the time and {high:.0f} MB"
+        )
+    return found
+
+
+def many_flows():
+    """Nanoseconds an event in a ring of towns, as the number of flows grows."""
+    found = {}
+    for towns in (20, 200, 2000):
+        ring = np.eye(towns) + 0.1 * (np.roll(np.eye(towns), 1, 0) + np.roll(np.eye(towns), -1, 0))
+        model = km.Model(
+            strata={"town": towns},
+            compartments={"S": 2_000_000 // towns, "I": 10, "R": 0},
+            parameters={"M": {"by": ["town", "town"], "value": ring}},
+            flows={"infection": "S -> I : 0.4 * S * (M @ (I / N))", "recovery": "I -> R : 0.2 * I"},
+        )
+
+        def work(model=model):
+            return km.simulate(model, method="exact", runs=1, seed=1, every=100)
+
+        events = sum(total.sum() for total in work().totals.values())
+        found[f"{2 * towns} flows"] = f"{timed(work)[0] / events * 1e9:.0f} ns an event"
+    return found
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure(sys.argv[1], int(sys.argv[2]))))

@@ -1,0 +1,59 @@
+"""Runs kermack and its peers in turn, checks that the answers agree, and prints the median ratios.
+
+python benchmark/run.py            # everything; leave the machine alone meanwhile
+python benchmark/run.py B1 B3      # some of it
+"""
+
+import os
+import sys
+import warnings
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # the peers get one core too
+
+import deterministic
+import explorer
+import fitting
+import growth
+import stochastic
+
+import kermack as km
+
+WORK = [
+    ("B1", "one solve; odeint; target 8×", deterministic.b1),
+    ("B2", "a run of a sweep; heyoka; target 1.5×", deterministic.b2),
+    ("B3", "an exact event at N 1e4; rebop; target 8×", lambda: stochastic.b3(10_000, 1000)),
+    ("B3", "an exact event at N 1e6; rebop; target 8×", lambda: stochastic.b3(1_000_000, 32)),
+    ("B4", "a chain-binomial run; NumPy; target 5×", stochastic.b4),
+    ("B5", "a fit; curve_fit; target 4×", fitting.b5),
+    ("B6", "a new process; a SciPy script; target 1×", deterministic.b6),
+    ("B7", "B2 on two threads; on one; target 1.7×", lambda: growth.b7(deterministic.b2_work()[0])),
+    ("B7", "B3 on two threads; on one; target 1.7×", lambda: growth.b7(stochastic.b3_work(1_000_000, 32))),
+    ("B8", "6,400 states; solve_ivp; target 3×", deterministic.b8),
+    ("sampling", "an effective size of 1,000; emcee over odeint; target 20×", fitting.sampling),
+    ("coverage", "95% intervals; target 92 to 98%", fitting.coverage),
+    ("explorer", "from input to redraw; target 50 ms", explorer.latency),
+    ("growth", "ten times the size", growth.growth),
+    ("flows", "the exact engine with many flows", growth.many_flows),
+]
+
+
+def shown(key, value):
+    if not isinstance(value, float):
+        return str(value)
+    if key not in ("ours", "peer", "compile"):
+        return f"{value:.3g}"
+    scale, unit = next((s, u) for s, u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, "ns")) if value >= s)
+    return f"{value / (scale or 1e-9):.3g} {unit}"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", km.KermackWarning)
+    unknown = set(sys.argv[1:]) - {name for name, _, _ in WORK}
+    if unknown:
+        sys.exit(f"Choose from: {', '.join(dict.fromkeys(name for name, _, _ in WORK))}")
+    for name, title, work in WORK:
+        if name in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"{name}: {title}")
+            for key, value in work().items():
+                if value is not None:
+                    print(f"    {key}: {shown(key, value)}", flush=True)
