@@ -44,7 +44,7 @@ def test_flags_and_python_keywords_are_one_vocabulary(name):
 
 
 def test_the_school_is_fitted_drawn_reported_and_saved(kermack, folder):
-    fit = kermack(f"fit {SCHOOL} --json --plot fit.png --report fit.html --save fitted.toml").json
+    fit = kermack(f"fit {SCHOOL} --json --plot fit.png --report fit.html --starts 2 --save fitted.toml").json
     assert fit["estimates"]["beta"]["value"] == pytest.approx(1.66512, rel=1e-3)
     assert fit["derived"]["herd_immunity"]["value"] == pytest.approx(0.7312, rel=1e-3)
     assert (folder / "fit.png").stat().st_size > 10_000

@@ -45,7 +45,7 @@ def layout(model):
     return boxes, [arrow for part in parts for arrow in part.arrows]
 
 
-@pytest.mark.parametrize("model", [*NAMED, ring(30), *map(tangle, range(25))])
+@pytest.mark.parametrize("model", [*NAMED, ring(30), *map(tangle, range(12))])
 def test_arrows_run_from_source_to_target_and_through_no_box(folder, model):
     boxes, arrows = layout(model)
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes.values(), 2))

@@ -52,7 +52,7 @@ def test_a_windows_code_page_can_carry_tables_errors_and_help(folder):
     )
     assert run("simulate", "greek.toml").stdout.decode("cp1252").startswith("Été \\u6d41")
     assert b'"beta" is not a parameter' in run("simulate", "greek.toml", "--set", "β=1").stderr
-    assert b"--until" in run("simulate", "--help").stdout
+    assert b"--json" in run("models", "--help").stdout
 
 
 def test_standard_input_is_read_and_not_overwritten(folder):

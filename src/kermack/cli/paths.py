@@ -44,7 +44,7 @@ def _check_path(flag: str, name: str) -> None:
     if os.path.isdir(name) or name.endswith(("/", os.sep)):
         raise InputError(f"is a folder, so {flag} cannot be written there", example, file=name)
     if suffixes and Path(name).suffix.lower() not in suffixes:
-        kinds = " or ".join(suffixes[:1] if flag != "--plot" else suffixes)
+        kinds = ".png, .svg or .pdf" if flag == "--plot" else suffixes[0]
         raise InputError(
             f"is not a kind of file that {flag} writes", f"End its name with {kinds}.", file=name
         )

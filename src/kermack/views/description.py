@@ -67,7 +67,10 @@ class Description(Result):
 
     def _reservations(self) -> list[str]:
         """What the analysis has had to say so far. A model need not have an R0, so these are not warnings."""
-        return [text for text in self._analysis.warnings if text not in self.warnings]
+        if obstacle := self._analysis._base.obstacle:
+            return [obstacle]
+        texts = (text for text in self._analysis.warnings if text not in self.warnings)
+        return [text.replace("give --period", "use analyze with --period") for text in texts]
 
     def _threshold_section(self) -> Section:
         """R0, with whatever qualifies it or stands in its way."""
