@@ -76,6 +76,25 @@ def test_an_infection_that_dies_out_has_the_exponent_of_its_decay():
     assert (lasting.cycle, lasting.points[0] > 0.1) == (1, True)
 
 
+def test_the_infection_free_cycle_is_an_attractor_only_below_the_threshold():
+    (found,) = km.bifurcation(MEASLES.set(E=0, I=0), "amplitude=0.02", starts=3).attractors
+    assert (found.cycle, found.starts, found.points[0] > 1e-4) == (1, 2, True)
+    assert "unstable" in km.bifurcation(MEASLES.set(E=0, I=0), "amplitude=0.02", starts=1).warnings[0]
+    waning = (
+        km.load("seirs").set(mu=0, omega=0.001).declare(b=1).set(beta="b * (1 + 0.2 * cos(2 * pi * t / 365))")
+    )
+    assert km.bifurcation(waning, "b=0.02,2").attractors[0].lyapunov == pytest.approx(-0.001, rel=1e-3)
+
+
+@pytest.mark.parametrize(("text", "beta"), [("100: S -> R : S / 2", 0.5), ("100: beta=0.8 * beta", 0.4)])
+def test_an_intervention_that_happens_once_leaves_its_lasting_effect_only(text, beta):
+    (found,) = km.bifurcation("sir-seasonal", "amplitude=0.1", at=text, starts=1).attractors
+    (plain,) = km.bifurcation("sir-seasonal", "amplitude=0.1", set={"beta": beta}, starts=1).attractors
+    assert (*found.points, found.lyapunov) == pytest.approx((*plain.points, plain.lyapunov), rel=1e-3)
+    cycles = km.spectrum("sir-seasonal", at=text)
+    assert cycles.peaks[0].period == pytest.approx(365, rel=1e-4)
+
+
 def test_the_period_itself_can_vary():
     tank = km.Model(
         compartments={"X": 1},

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.analysis.lyapunov import PeriodMap
+from kermack.analysis.roles import roles_of
 from kermack.analysis.starts import scattered
+from kermack.analysis.subjects import needs_history
 from kermack.base.errors import KermackError
 from kermack.base.progress import part
 from kermack.engines.batch import Batch
@@ -24,6 +26,7 @@ _RTOL = 1e-7
 _SETTLED = 1e-4  # a run repeats when its states come back to within this share of themselves
 _SAME = 1e-2  # points closer than this are one
 _GONE = 1e-10  # of the population: a state that keeps falling below this is dying out
+_UNDERFLOW = 1e-220  # the solver no longer follows a state much smaller than this
 _CHAOS = 0.02  # a period: a larger exponent is not the noise of a short average
 _WAITS = (1, 4, 16)  # a run that has not settled is given longer
 _PIECE = 4_000_000  # numbers held at once
@@ -135,7 +138,7 @@ class Strobe:
         return found
 
     def _run(self, times: Floats, values: Floats, initial: Floats | None) -> Batch:
-        history = self.of not in self.model._system.blocks
+        history = needs_history(self.model, self.of)
         runner = Runner(self.model, times, vary=[self.name], rtol=_RTOL, history=history)
         # A long run takes many steps without being very stiff, and SciPy would solve each start on its own.
         runner.settings = runner.settings._replace(stiff_steps=100 * runner.settings.stiff_steps)
@@ -158,7 +161,7 @@ class Strobe:
         batch = self._run(
             np.arange(first - 1, first + len(self.looks)).clip(0) * self.period, values, initial
         )
-        states = np.array(batch.states[:, 1:])
+        states = batch.states[:, 1:] * ~(np.abs(batch.states[:, 1:]) < _UNDERFLOW)
         sizes = np.abs(states)
         falling = (np.diff(sizes, axis=1) <= 0).all(axis=1) & (sizes[:, -1] <= 0.99 * sizes[:, 0])
         states *= ~(falling & (sizes[:, -1] < _GONE * sizes[:, -1].sum(axis=1, keepdims=True)))[:, None]
@@ -168,6 +171,9 @@ class Strobe:
         cycles, exponents = cycle_lengths(states[:, :, self.active]), np.full(len(values), np.nan)
         wandering = batch.ok & (cycles == 0)
         exponents[wandering] = self.map.along(values[wandering], states[wandering])
+        # With nobody infected, a positive exponent is the growth that an infection would have: it is not chaos.
+        if len(carriers := roles_of(self.model._system).carriers):
+            cycles[~states[:, :, carriers].any(axis=(1, 2)) & (exponents * self.period > _CHAOS)] = 1
         return _Ends(states, levels, cycles, exponents)
 
     def _attractors(self, values: Floats) -> list[Attractor]:

@@ -142,8 +142,6 @@ class Continuation:
             if beyond.pattern != left.pattern and (closer or len(samples) > 1) and beyond.value < end:
                 kind, level = _classified(samples[-1], beyond)
                 changes[len(samples)] = Change(kind, float(f"{value:.7g}"), level)
-            elif len(samples) == 1:
-                samples.clear()
             samples.append(beyond)
             for share in (0.05, 0.3):  # a branch leaves a fold steeply
                 if value + share * spacing < goal.value:

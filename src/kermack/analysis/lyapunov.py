@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from kermack.analysis.roles import roles_of
+from kermack.analysis.subjects import needs_history
 from kermack.base.progress import tell
 from kermack.engines.launch import Floats
 from kermack.engines.runner import Runner
@@ -12,6 +14,7 @@ from kermack.model.model import Model
 
 _NUDGE = 1e-6  # as a share of each state
 _EMPTY = 1e-6  # of the population: the size by which an empty state is nudged
+_TRACE = 1e-130  # stands for no infection: it can grow for a whole period and still be negligible
 _MOST_DIRECTIONS = 40  # beyond this, one direction is followed instead of all
 _LOOKS = 48  # in a period, for troughs
 
@@ -31,6 +34,10 @@ class PeriodMap:
     ) -> None:
         from scipy.linalg import null_space
 
+        if triggers := model._system.triggers:  # people who were moved once must not be moved at each restart
+            entries = zip(model._document["interventions"], triggers, strict=True)
+            lasting = [entry for entry, t in entries if t.settings or t.repeat or t.every is not None]
+            model = model.replace(interventions=lasting or None)
         self.model, self.name, self.period, self.threads = model, name, period, threads
         self.end = start + period
         # What is due at the start of a period has already been done to the states that are given.
@@ -53,7 +60,7 @@ class PeriodMap:
         count = len(self.laws)
         if not count:
             return self.active, self.active[:0], np.zeros((len(self.active), 0))
-        sizes = np.abs(states[..., self.active]).mean(axis=(0, 1))
+        sizes = np.abs(states[..., self.active]).min(axis=(0, 1))
         order = qr(self.laws * (sizes + 1e-9 * sizes.max() + 1e-300), mode="r", pivoting=True)[1]
         tied, free = order[:count], order[count:]
         return (
@@ -61,6 +68,11 @@ class PeriodMap:
             self.active[tied],
             -np.linalg.solve(self.laws[:, tied], self.laws[:, free]).T,
         )
+
+    def _traced(self, states: Floats) -> Floats:
+        """The states with a trace of infection where they have none."""
+        roles = roles_of(self.model._system)
+        return np.where((states == 0) & roles.states(roles.infected), _TRACE, states)
 
     def _scales(self, states: Floats) -> Floats:
         sizes = np.abs(states)
@@ -82,19 +94,20 @@ class PeriodMap:
         if not len(values):
             return np.zeros(0)
         free, tied, follow = self._coordinates(states)
-        scales, steps = self._scales(states)[..., free], states.shape[1] - 1
+        traced = self._traced(states)
+        scales, steps = self._scales(traced)[..., free], states.shape[1] - 1
         direction = np.tile(np.abs(np.cos(np.arange(len(free)))) / np.sqrt(len(free)), (len(values), 1))
         growth, sound = np.zeros((steps, len(values))), np.ones(len(values), bool)
         for step in range(steps):
             tell("Measuring exponents", step / steps)
-            pair, nudge = states[:, step, None].repeat(2, axis=1), _NUDGE * direction * scales[:, step]
+            pair, nudge = traced[:, step, None].repeat(2, axis=1), _NUDGE * direction * scales[:, step]
             nudge = np.where(pair[:, 0, free] == 0, np.abs(nudge), nudge)
             pair[:, 1, free] += nudge
             pair[:, 1, tied] += nudge @ follow
             reached = self._next(values, pair)
             sound &= self._follows(reached[:, 0], states[:, step + 1])
             apart = np.nan_to_num((reached[:, 1] - reached[:, 0])[:, free] / scales[:, step + 1] / _NUDGE)
-            growth[step] = np.linalg.norm(apart, axis=1)
+            growth[step] = np.hypot.reduce(apart, axis=1, initial=0)
             direction = np.where(
                 growth[step, :, None] > 0, apart / (growth[step, :, None] + 1e-300), direction
             )
@@ -106,7 +119,7 @@ class PeriodMap:
         free, tied, follow = self._coordinates(states)
         if not 0 < len(free) <= _MOST_DIRECTIONS:
             return self.along(values, states)
-        points, following = states[:, -length - 1 : -1], states[:, -length:]
+        points, following = self._traced(states[:, -length - 1 : -1]), states[:, -length:]
         scales = self._scales(points)[..., free]
         nudges = _NUDGE * scales[..., None] * np.eye(len(free) + 1, len(free), -1).T
         trials = points[:, :, None].repeat(len(free) + 1, axis=2)
@@ -131,7 +144,12 @@ class PeriodMap:
             return np.full(len(values), np.nan)
         times = np.linspace(self.start, self.end, _LOOKS + 1)
         runner = Runner(
-            self.model, times, vary=[self.name], start=self.start, rtol=1e-6, history=of not in system.blocks
+            self.model,
+            times,
+            vary=[self.name],
+            start=self.start,
+            rtol=1e-6,
+            history=needs_history(self.model, of),
         )
         lowest = np.full(len(values), np.inf)
         for step in range(states.shape[1]):

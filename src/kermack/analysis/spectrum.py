@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
 import numpy as np
 
 from kermack.analysis.fourier import Fourier, Wave
-from kermack.analysis.subjects import natural_wave, not_negative, season, subject
+from kermack.analysis.subjects import natural_wave, needs_history, not_negative, season, subject
 from kermack.base.errors import InputError, suggest
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
@@ -261,7 +261,7 @@ def _from_model(
     times = times[max(int(np.searchsorted(times, skip * (1 - 1e-12))) - counted, 0) :]
     _check_length(len(times) - counted, "Use a smaller --every or --skip, or a larger --until.")
     plan = plan._replace(times=times)
-    batch = plan.run(plan.runner(history=of not in model._system.blocks, wide=False))
+    batch = plan.run(plan.runner(history=needs_history(model, of), wide=False))
     values = batch.series_of(of)[0, counted:]
     if not np.isfinite(values).all():
         moment = number(times[counted:][np.argmin(np.isfinite(values))], 6)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from kermack.analysis.roles import roles_of
 from kermack.engines.launch import Floats
 from kermack.model.model import Model
 
@@ -21,7 +22,7 @@ def scattered(model: Model, centres: Floats, laws: Floats, count: int) -> Floats
     """For each row of ``centres``, ``count`` states: itself, then others ever further from it.
 
     The infection is up to ten thousand times rarer, and the other compartments differ by up to a half. The
-    choice is the same each time.
+    choice is the same each time. A centre with no infection is given a little.
     """
     system = model._system
     spread = np.random.default_rng(0).random((count, len(system.blocks) + 1))
@@ -31,6 +32,9 @@ def scattered(model: Model, centres: Floats, laws: Floats, count: int) -> Floats
         logs = -3 - 6 * spread[:, 0] if name in model.infected else 0.8 * spread[:, column] - 0.4
         factors[:, system.states(name)] = np.exp(reach * logs)[:, None]
     states = centres[:, None] * factors
+    carriers = roles_of(system).carriers
+    unseeded = ~centres[:, carriers].any(axis=1)
+    states[..., carriers] += (1e-5 * unseeded * np.abs(centres).mean(axis=1))[:, None, None]
     for centre, group in zip(centres, states, strict=True) if len(laws) else ():
         for state in group:
             state[:] = adjusted(state, laws, laws @ centre)

@@ -29,6 +29,11 @@ def subject(model: Model, of: Any) -> str:
     return names[0].strip()
 
 
+def needs_history(model: Model, of: str) -> bool:
+    """Whether a run must record more than its states for ``of`` to be read from it."""
+    return of not in model._system.blocks or bool(model._system.controls)
+
+
 def not_negative(value: Any, option: str) -> float:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and not float(value) > 0:
         if value == 0:
