@@ -111,15 +111,16 @@ DRAWS = 400_000
 BINOMIALS = [
     (1, 0.3),
     (10, 0.5),
-    (59, 0.5),
-    (61, 0.5),
+    (159, 0.5),
+    (161, 0.5),
+    (1000, 0.0801),
     (100, 0.93),
     (1000, 0.0301),
     (5000, 0.4),
     (1e6, 0.9),
     (1e10, 1e-10),
-    (1e10, 2.9e-9),
-    (1e10, 4e-9),
+    (1e10, 7.9e-9),
+    (1e10, 9e-9),
     (1e10, 0.3),
     (1e10, 1 - 1e-9),
 ]
@@ -141,7 +142,7 @@ def test_the_test_of_fit_rejects_a_normal_approximation():
 
 def test_poisson_draws_follow_the_exact_distribution():
     draw = compiled(lambda b, run, mean: stream(b, run).poisson(mean), 8, TARGETS["host"])
-    for mean in (0.01, 3, 29.9, 30, 250, 1e10):
+    for mean in (0.01, 3, 79.9, 80, 250, 1e10):
         assert chi_square(draw(np.full(DRAWS, mean)), stats.poisson(mean)) > 1e-4, mean
     assert chi_square(draw(np.full(DRAWS, 30)), stats.poisson(30.15)) < 1e-10
 

@@ -219,7 +219,7 @@ def test_a_listener_follows_long_work_and_can_cancel_it():
             raise Enough
 
     with pytest.raises(Enough), km.progress(listener):
-        km.simulate(SCHOOL.set(N=1e11, I=1e6), method="exact")
+        km.simulate(SCHOOL.set(N=1e10, I=1e6), method="exact")
     assert all(0 <= fraction < 1 for fraction in seen)
 
 
@@ -228,7 +228,7 @@ def test_ctrl_c_stops_a_run_that_would_take_hours():
     script = (
         "import kermack as km\n"
         "with km.progress(lambda *_: print('running', flush=True)):\n"
-        "    km.simulate('sir', set='N=1e12', method='exact', runs=64)"
+        "    km.simulate('sir', set='N=1e10', method='exact', runs=6400)"
     )
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(

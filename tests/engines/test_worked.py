@@ -73,4 +73,5 @@ def test_discrete_time(values, when, fires, peak, day, ever):
     assert values["N"] - run.final["S"] == shown(ever)
     assert [each.time for each in run.interventions] == ([fires] if when else [])
     assert run["S"].min() >= 0
+    assert pytest.approx(4 * values["contacts"] * values["contagion"]) == km.analyze(run.model).R0
     assert any("dt = 1" in text for text in run.warnings) == (values is MEASLES and not when)

@@ -192,3 +192,24 @@ def test_transmission_without_n_is_warned_of_only_when_absurd():
     assert "R0 about 2,875" in km.simulate(unscaled, until=1).warnings[0]
     assert km.simulate(unscaled.set(beta=0.002), until=1).warnings == []
     assert km.simulate(km.loads(SCHOOL).set(beta=100), until=1).warnings == []
+
+
+def numbered(pattern, count):
+    return "".join(pattern.replace("#", str(i + 1)) + "\n" for i in range(count))
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        'g = "S -> I : ' + "(" * 98 + "S" + "*2+1<2 and 1 or 1 if 1 else 2)" * 98 + '"',
+        "[definitions]\n" + numbered('d# = "S' + "+S" * 24_000 + '"', 30),
+        "[strata]\n" + numbered("a# = 50000", 3000),
+        "[strata]\na = 2000\n[parameters]\n" + numbered('C# = { by = ["a", "a"], value = 1 }', 500),
+        "[strata]\na = 50000\n[parameters]\np = 1\n" + numbered('"p[#]" = 2', 9000),
+        "[[interventions]]\nat = 1\nmove = [" + '"S -> I : 1",' * 2000 + "]",
+    ],
+    ids=["nesting", "text", "dimensions", "matrices", "patches", "moves"],
+)
+def test_size_is_limited(more):
+    with pytest.raises(km.InputError, match="limit"):
+        km.loads('[compartments]\nS = 10\nI = 1\n[flows]\nf = "S -> I : S"\n' + more)

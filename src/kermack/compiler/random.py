@@ -10,11 +10,11 @@ import numpy as np
 from kermack.compiler import maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.memory import Var
-from kermack.compiler.values import Value, fma, select, smaller
+from kermack.compiler.values import Value, fma, joined, select, smaller
 
 _GOLDEN = 0x9E3779B97F4A7C15
-_INVERT_BELOW = 30.0  # smaller means are drawn by inversion, and larger ones by rejection
-_LONGEST_SEARCH = 120  # at a mean of 30, the chance of a larger count is below 1e-35
+_INVERT_BELOW = 80.0  # smaller means are drawn by inversion, and larger ones by rejection
+_LONGEST_SEARCH = 220  # at a mean of 80, the chance of a larger count is below 1e-35
 
 
 def _mixed(z: Value) -> Value:
@@ -81,14 +81,14 @@ class Stream:
         b = self.b
         reciprocals = b.table(1 / np.arange(1, _LONGEST_SEARCH + 1))
         rest = b.local(select(b.active(b.lanes(True)), self.uniform() - first, -math.inf))
-        chance, found = b.local(first), b.local(0.0)
+        chance, found = b.local(first), b.local(0)
         with b.masked(None), b.block() as done, b.count(0, _LONGEST_SEARCH, 4) as k:
             b.leave(done, ~(rest > 0.0).any())
             for step in range(4):
-                found.set(found + (rest > 0.0).number())
-                chance.set(chance * abs(ratio(reciprocals[k + step])))
+                found.set(found + (rest > 0.0).keep(1))
+                chance.set(chance * ratio(reciprocals[k + step]))
                 rest.set(rest - chance)
-        return found.now
+        return (found | (1075 << 52)).from_bits() - 2.0**52
 
     def _reject_binomial(self, count: Var, n: Value, p: Value) -> None:
         b = self.b
@@ -97,6 +97,9 @@ class Stream:
         tails = fma(0.0248, width, fma(0.01, p, -0.0873))
         narrow = 1.0 / width
         centre, sure, height = fma(n, p, 0.5), fma(-4.2, narrow, 0.92), fma(5.1, narrow, 2.83) * spread
+        mode = maths.floor((n + 1.0) * p)
+        m1, nm1 = mode + 1.0, n - mode + 1.0
+        at_mode = _stirling(m1) + _stirling(nm1)
         waiting = b.local(True)
         with b.while_(lambda: waiting):
             u, v = self.uniform() - 0.5, self.uniform()
@@ -106,15 +109,15 @@ class Stream:
             count.set(k)
             waiting.set((edge < 0.07) | (v > sure))
             with b.where(waiting & (k >= 0.0) & (k <= n)):
-                mode = maths.floor((n + 1.0) * p)
-                k1, m1, nk1, nm1 = k + 1.0, mode + 1.0, n - k + 1.0, n - mode + 1.0
-                log_density = (  # log P(k) - log P(mode), arranged so that nothing large cancels
-                    (mode + 0.5) * maths.log_ratio(m1, k1)
-                    + (nm1 - 0.5) * maths.log_ratio(nm1, nk1)
-                    + (k - mode) * maths.log_ratio(p * nk1, (1.0 - p) * k1)
-                    + ((_stirling(m1) + _stirling(nm1)) - (_stirling(k1) + _stirling(nk1)))
+                k1, nk1 = k + 1.0, n - k + 1.0
+                above, below = (
+                    [m1, nm1, p * nk1, v * height * edge],
+                    [k1, nk1, (1.0 - p) * k1, fma(width, edge, steep)],
                 )
-                waiting.set(maths.log_ratio(v * height * edge, fma(width, edge, steep)) > log_density)
+                logs = maths.log_ratio(joined(above), joined(below)).split(4)
+                # log P(k) - log P(mode), arranged so that nothing large cancels
+                density = fma(mode + 0.5, logs[0], fma(nm1 - 0.5, logs[1], (k - mode) * logs[2]))
+                waiting.set(logs[3] > density + (at_mode - (_stirling(k1) + _stirling(nk1))))
 
     def _reject_poisson(self, count: Var, mean: Value) -> None:
         b = self.b
@@ -141,7 +144,7 @@ class Stream:
 def _stirling(z: Value) -> Value:
     """The tail of Stirling's series for log Γ(z).
 
-    It is inexact for small z, but with a mean of 30 such counts are so rare that no probability moves by 1e-16.
+    It is inexact for small z, but with a mean of 80 such counts are so rare that no probability moves by 1e-16.
     """
     inverse = 1.0 / z
-    return inverse * maths.polynomial(inverse * inverse, [1 / 12, -1 / 360, 1 / 1260, -1 / 1680])
+    return inverse * maths.polynomial(inverse * inverse, [1 / 12, -1 / 360, 1 / 1260])

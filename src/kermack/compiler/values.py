@@ -110,6 +110,11 @@ class Value:
         sources = f"{self.typed}, {self.type} {'poison' if other is None else other.ref}"
         return self.b.value(f"shufflevector {sources}, <{len(lanes)} x i32> <{picks}>", self.kind, len(lanes))
 
+    def split(self, count: int) -> list[Value]:
+        """The values that ``joined`` put side by side."""
+        width = self.width // count
+        return [self.picked(range(i * width, (i + 1) * width)) for i in range(count)] if count > 1 else [self]
+
     def lane(self, index: int | Value) -> Value:
         if self.width == 1:
             return self
@@ -158,8 +163,8 @@ class Value:
         if self.width == 1:
             return self
         if self.width > self.b.native and self.width % 2 == 0:
-            half = self.width // 2
-            return (self.picked(range(half)) | self.picked(range(half, self.width))).any()
+            low, high = self.split(2)
+            return (low | high).any()
         packed = self.b.emit(f"bitcast {self.signs()} to i{self.width}")
         return self.b.value(f"icmp ne i{self.width} {packed}, 0", "mask", 1)
 

@@ -235,8 +235,9 @@ class Chassis:
     def arrive(self, held: Value) -> None:
         """At a stop: fire what is due, find the next stop, and record. Switches in t are read at ``held``."""
         b, now = self.b, self.t + self.slack()
-        with b.where(self.t > self.argument("start")):
-            self.peaks.note(self.t.now, self.x)
+        if self.triggers.all:
+            with b.where(self.t > self.argument("start")):
+                self.peaks.note(self.t.now, self.x)
         self.storage.clock["held"].set(held)
         self.triggers.settle(now)
         self.peaks.note(self.t.now, self.x)

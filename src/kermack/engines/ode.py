@@ -65,14 +65,10 @@ class Ode(Chassis):
 
     def _forcing(self, times: Sequence[Value]) -> list[list[Value]]:
         """For each time, the costly functions of time alone."""
-        width, frame = self.b.width, self.storage.frame(joined(times), self.x)
+        frame = self.storage.frame(joined(times), self.x)
         frame.prepare(self.program.forcing)
-        values = [frame.scalars[node] for node in self.program.forcing]
-        if len(times) == 1:
-            return [values]
-        return [
-            [value.picked(range(i * width, (i + 1) * width)) for value in values] for i in range(len(times))
-        ]
+        values = [frame.scalars[node].split(len(times)) for node in self.program.forcing]
+        return [[value[i] for value in values] for i in range(len(times))]
 
     def slope_now(self, out: Array) -> None:
         self.slope(self.t.now, self.x, out, *self._forcing([self.t.now])[0])

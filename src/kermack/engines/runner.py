@@ -24,7 +24,7 @@ from kermack.model.model import Model
 
 RTOL = 1e-8
 MAX_VALUES = 250_000_000  # in one batch: 2 GB
-MAX_PEOPLE = 1e15
+MAX_PEOPLE = {"exact": 1e10, "binomial": 1e15}  # in a compartment
 MAX_OPERATIONS = 2e11  # in one run: a minute or so
 _STIFF_OPERATIONS = 2e8  # about what SciPy takes to load and to solve a small model
 _EVALUATIONS = 400_000
@@ -180,15 +180,15 @@ class Runner:
         return self.kernel.program.rows(inputs, start, state)
 
     def _whole_people(self, state: Floats) -> Floats:
-        rounded = state.round()
+        rounded, most = state.round(), MAX_PEOPLE[self.method]
         for row, run in np.argwhere(
-            (np.abs(state - rounded) > 1e-9 + 1e-13 * np.abs(state)) | (state > MAX_PEOPLE)
+            (np.abs(state - rounded) > 1e-9 + 1e-13 * np.abs(state)) | (state > most)
         )[:1]:
             name = self.system.state_labels()[row]
-            if state[row, run] > MAX_PEOPLE:
+            if state[row, run] > most:
                 raise InputError(
-                    f"{name} starts above the {self.method} method's limit of {MAX_PEOPLE:g} people",
-                    "Use --method ode.",
+                    f"{name} starts above the {self.method} method's limit of {most:g} people",
+                    "Use --method binomial up to 1e15, or --method ode.",
                 )
             raise InputError(
                 f"the {self.method} method counts whole people, but {name} starts at {number(state[row, run], 8)}",

@@ -168,23 +168,25 @@ class Binomial(Stepping):
         state_of, edges = b.table(states), b.table(np.append(starts, len(order)))
         held = b.memory(self.system.n_states)
         held.copy(self.x)
-        fastest = b.local(0.0)
-        for s in b.range(len(states)):
-            people, outflow = held[state_of[s]], b.local(0.0)
-            with b.masked(None), b.count(edges[s], edges[s + 1]) as j:
-                outflow.set(outflow + amounts[exits[j]])
-            moving = b.active((outflow > 0.0) & (people > 0.0))
-            left, scale, staying = b.local(moving.keep(people)), b.local(0.0), b.local(1.0)
-            with b.masked(None), b.where(moving.any()):
-                exposure = moving.keep(outflow * dt / people)
-                leaving = -maths.expm1(-exposure)
-                scale.set(leaving / outflow)
-                staying.set(1.0 - leaving)
+        fastest, active = b.local(0.0), b.active(b.lanes(True))
+        with b.masked(None):
+            # First each exit's chance among those still there, and then the draws, whose branches are hard to predict.
+            for s in b.range(len(states)):
+                people, outflow = held[state_of[s]], b.local(0.0)
+                with b.count(edges[s], edges[s + 1]) as j:
+                    outflow.set(outflow + amounts[exits[j]])
+                exposure = (active & (outflow > 0.0) & (people > 0.0)).keep(outflow * dt / people)
                 fastest.set(larger(exposure, fastest))
-            with b.masked(None), b.count(edges[s], edges[s + 1]) as j:
-                amount = amounts.cell(exits[j])
-                chance = smaller(amount * scale / fma(outflow, scale, staying), 1.0)
-                outflow.set(larger(outflow - amount, 0.0))
-                amount.set(self.stream.binomial(left.now, (amount > 0.0).keep(chance)))
+                leaving = -maths.expm1(-exposure)
+                staying = (1.0 - leaving) * outflow
+                with b.count(edges[s], edges[s + 1]) as j:
+                    amount = amounts.cell(exits[j])
+                    chance = smaller(amount * leaving / fma(outflow, leaving, staying), 1.0)
+                    outflow.set(larger(outflow - amount, 0.0))
+                    amount.set(((amount > 0.0) & (exposure > 0.0)).keep(chance))
+            owners = b.table(sources[order])
+            for e in b.range(exits.size):
+                amount, left = amounts.cell(exits[e]), held.cell(owners[e])
+                amount.set(self.stream.binomial(left.now, amount.now))
                 left.set(left - amount)
         self.detail.set(larger(fastest, self.detail))

@@ -13,7 +13,7 @@ from kermack.model.expression import Formula
 from kermack.model.graph import CHANGING, LOGICAL, STATEFUL, Graph
 from kermack.model.interventions import Intervention
 from kermack.model.quantities import Quantity, TimeTable
-from kermack.model.scope import Scope
+from kermack.model.scope import Scope, check_size
 from kermack.model.strata import Axes
 from kermack.model.system import Control, Setting, System, Trigger
 
@@ -127,6 +127,8 @@ class _Expander:
             node = graph("where", graph.mask(everywhere), node, graph.zero)
         for patch in quantity.patches:
             node = graph("where", graph.mask(patch.selection), piece(patch.key, patch.value), node)
+            check_size(graph, quantity.place.error)
+        check_size(graph, quantity.place.error)
         return node
 
     def table(self, name: str, table: TimeTable) -> int:

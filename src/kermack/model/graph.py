@@ -40,6 +40,7 @@ class Graph:
         self.strata = strata
         self.nodes: list[Node] = []
         self.leaves: list[frozenset[str]] = []  # for each node, the kinds of leaf beneath it
+        self.elements = 0  # of all nodes together
         self._index: dict[Node, int] = {}
         self.zero, self.one = self.const(0), self.const(1)
         self.time = self.leaf("time")
@@ -57,6 +58,7 @@ class Graph:
         if node not in self._index:
             self._index[node] = len(self.nodes)
             self.nodes.append(node)
+            self.elements += self.strata.count(node.axes) if node.axes else 1
             self.leaves.append(_NONE.union(*(self.leaves[a] for a in node.args)) or frozenset([node.op]))
         return self._index[node]
 

@@ -12,6 +12,7 @@ from kermack.model.flows import Flow, parse_flow
 from kermack.model.origin import Place
 
 MAX_INTERVENTIONS = 200
+MAX_ACTIONS = 1000
 _TIMING = ("at", "when", "until", "duration", "every")
 _KEYS = ("name", *_TIMING, "repeat", "set", "move")
 
@@ -45,6 +46,11 @@ def read_interventions(section: Any, place: Place) -> list[Intervention]:
         if name in found:
             raise here.at("name").error("is declared twice", "Give each intervention its own name.")
         found[name] = _intervention(name, entry, here)
+        if sum(len(each.sets) + len(each.moves) for each in found.values()) > MAX_ACTIONS:
+            raise here.error(
+                f"passes the limit of {MAX_ACTIONS:,} settings and moves in all",
+                "Use [strata] for repeated structure.",
+            )
     return list(found.values())
 
 

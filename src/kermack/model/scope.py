@@ -15,9 +15,18 @@ from kermack.model.quantities import MAX_ELEMENTS
 from kermack.model.strata import Blame
 
 MAX_NODES = 200_000
+MAX_WORK = 100_000_000  # values in all nodes together
 
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "%": "mod", "and": "and", "or": "or"}
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
+
+
+def check_size(graph: Graph, blame: Blame) -> None:
+    if len(graph.nodes) > MAX_NODES or graph.elements > MAX_WORK:
+        raise blame(
+            f"takes the model past its limit of {MAX_NODES:,} operations, or of {MAX_WORK:,} over all strata",
+            "Simplify the model, and give arrays as numbers rather than as expressions.",
+        )
 
 
 class Scope(NamedTuple):
@@ -69,10 +78,7 @@ class _Resolver:
             node = self.sum(expr) if expr.words[0] == "sum" else self.count(expr, pooled)
         else:
             node = self.operation(expr, [self.node(arg, pooled) for arg in expr.args])
-        if len(graph.nodes) > MAX_NODES:
-            raise self.blame(expr)(
-                f"takes the model past its limit of {MAX_NODES:,} operations", "Simplify the model."
-            )
+        check_size(graph, self.blame(expr))
         if graph.strata.count(graph[node].axes) > MAX_ELEMENTS:
             raise self.blame(expr)(
                 f"has more than the limit of {MAX_ELEMENTS:,} values",

@@ -31,6 +31,7 @@ class Strata:
     def __init__(self, levels: Mapping[str, tuple[str, ...]]) -> None:
         self.levels = dict(levels)
         self.names = tuple(levels)
+        self._places = [{level: i for i, level in enumerate(each)} for each in levels.values()]
         self.shape = tuple(map(len, levels.values()))
         self.size = math.prod(self.shape)
         self.rank = len(self.shape)
@@ -57,7 +58,7 @@ class Strata:
         return [str(fields.Target(name, levels)) for levels in itertools.product(*spelled)]
 
     def _spelled(self, dimension: str, level: str) -> str:
-        shared = any(level in levels for name, levels in self.levels.items() if name != dimension)
+        shared = sum(level in places for places in self._places) > 1
         return f"{dimension}={level}" if shared else level
 
     def axis(self, name: str, blame: Blame) -> int:
@@ -79,7 +80,7 @@ class Strata:
     def _find(self, label: str, blame: Blame) -> tuple[int, int]:
         dimension, _, level = (part.strip() for part in label.rpartition("="))
         among = [self.axis(dimension, blame)] if dimension else self.axes
-        holders = [axis for axis in among if level in self.levels[self.names[axis]]]
+        holders = [axis for axis in among if level in self._places[axis]]
         if not holders:
             known = [known for axis in among for known in self.levels[self.names[axis]]]
             hint = suggest(level, known, "levels") if known else "The model has no [strata]; group with ( )."
@@ -88,7 +89,7 @@ class Strata:
             raise blame(
                 f'uses "{level}", a level of several dimensions', f"Write {self.names[holders[0]]}={level}."
             )
-        return holders[0], self.levels[self.names[holders[0]]].index(level)
+        return holders[0], self._places[holders[0]][level]
 
     def coordinates(self, axes: Axes) -> dict[int, NDArray[np.int64]]:
         """For each axis, the level of every element of a value with these axes."""
@@ -107,7 +108,9 @@ class Strata:
 
 def read_strata(section: Any, place: Place) -> Strata:
     levels = {}
-    for name, entry in fields.table(section, place).items():
+    if len(fields.table(section, place)) > MAX_DIMENSIONS:
+        raise place.error(f"has more than the limit of {MAX_DIMENSIONS} dimensions", "Merge some of them.")
+    for name, entry in section.items():
         here = place.at(name, f'dimension "{name}"')
         if fields.target(name, here).levels:
             raise here.error("is not a valid name", "Leave the brackets out.")
@@ -123,9 +126,8 @@ def read_strata(section: Any, place: Place) -> Strata:
                 )
         levels[name] = labels
     strata = Strata(levels)
-    if strata.rank > MAX_DIMENSIONS or strata.size > MAX_STRATA:
+    if strata.size > MAX_STRATA:
         raise place.error(
-            f"makes {strata.size:,} strata in {strata.rank} dimensions",
-            f"The limits are {MAX_STRATA:,} strata and {MAX_DIMENSIONS} dimensions.",
+            f"makes {strata.size:,} strata, over the limit of {MAX_STRATA:,}", "Use fewer levels."
         )
     return strata
