@@ -61,8 +61,7 @@ def coverage(outbreaks=400, seed=1):
         "negbin": ("new(infection)", lambda: rng.negative_binomial(10, 10 / (10 + cases))),
     }
     model, shares = km.load("sir").set(N=people), {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", km.KermackWarning)
+    with warnings.catch_warnings(action="ignore", category=km.KermackWarning):
         for noise, (expression, draw) in studies.items():
             hits = dict.fromkeys(truth, 0)
             for _ in range(outbreaks):
@@ -111,16 +110,9 @@ def sampling(wanted=1000, rounds=3):
     model, data = km.load("sir").set(N=BOYS, I=1), km.data("boarding-school")
 
     def ours(seed):
-        return km.fit(
-            model,
-            data,
-            observe="in_bed=I",
-            free="beta,gamma",
-            noise="negbin",
-            prior=PRIORS,
-            sample=wanted,
-            seed=seed,
-        )
+        with warnings.catch_warnings(action="ignore", category=km.KermackWarning):
+            given = {"observe": "in_bed=I", "free": "beta,gamma", "noise": "negbin", "prior": PRIORS}
+            return km.fit(model, data, sample=wanted, seed=seed, **given)
 
     first, _ = timed(lambda: ours(0))
     times, errors = [], []

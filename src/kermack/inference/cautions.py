@@ -259,7 +259,15 @@ def about_residuals(problem: Problem, means: Floats, residuals: Floats) -> Itera
         )
 
 
-def about_chains(mixing: Mapping[str, tuple[float, float, float]], wanted: int) -> Iterator[str]:
+def about_chains(
+    problem: Problem, points: Floats, mixing: Mapping[str, tuple[float, float, float]], wanted: int
+) -> Iterator[str]:
+    space = problem.space
+    for each, farthest, most in zip(
+        space.unknowns, space.values(points.max(axis=(0, 1))), space.most, strict=True
+    ):
+        if each.high == math.inf and farthest > most / 10:
+            yield f"{each.name} drifts without limit, because neither the data nor a prior holds it. Give it a --prior."
     poor = [
         f"{name} (R-hat {rhat:.3f}, effective size {number(round(bulk))})"
         for name, (rhat, bulk, _) in mixing.items()

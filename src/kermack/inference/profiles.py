@@ -21,7 +21,7 @@ from kermack.inference.search import Found
 
 _ROUNDS, _DOUBTS = 50, 8
 _LONGEST = 2.5  # step of a coordinate
-_FAR = math.log(1e4)  # a profile still low at this factor from the estimate is open
+_FAR = math.log(1e3)  # a profile still low at this factor from the estimate is open
 _STRIDE = 0.75  # in the root of the rise, which counts standard errors
 _CLOSE = 2e-3
 _STEP = 1e-5
@@ -266,6 +266,8 @@ class Profiler:
             ends = [unknown.low if down.open else ends[0], highest if up.open else ends[1]]
         elif down.open and value(0.0) > 0:
             ends[0] = 0.0
+        if self.names[index] == "R0" and down.open and 1 <= value(-down.inside.distance) < 1.05:
+            ends[0], down.open, down.end = 1.0, False, 0.0  # this cliff is real: below it nothing grows
         stops = {walk.sign * stop.distance: stop.root for walk in (down, up) for stop in walk.stops}
         stops |= {walk.sign * walk.end: walk.level for walk in (down, up) if walk.end and not walk.open}
         offsets, roots = np.transpose(sorted(stops.items()))

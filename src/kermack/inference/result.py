@@ -29,6 +29,9 @@ from kermack.tables.clock import Times, label, labels
 if TYPE_CHECKING:
     import pandas as pd
 
+_ORIGIN = "Time 0 is "
+_MOST_SCORES = 50_000_000
+
 
 class Estimate(NamedTuple):
     """A value with its 95% interval. An end is infinite if it is open, and NaN if it was not sought."""
@@ -103,7 +106,9 @@ class Fit(Result):
             *cautions.about_reach(problem, found.point, means[0]),
         ]
         if posterior:
-            self.warnings += cautions.about_chains(posterior.mixing, posterior.wanted)
+            self.warnings += cautions.about_chains(
+                problem, posterior.points, posterior.mixing, posterior.wanted
+            )
         else:
             self.warnings += cautions.about_search(problem, found, self._cutoff)
             self.warnings += cautions.about_profiles(problem, found, profiles)
@@ -156,10 +161,11 @@ class Fit(Result):
         model = problem.model.set(dict(zip(problem.vary, settings.tolist(), strict=False)))
         if not (seen.origin or seen.clock.dated):
             return model
-        note = f"Time 0 is {'' if seen.clock.dated else 'time '}{label(seen.start)} of the data that were fitted."
-        return rebasing.rebased(model, seen.origin).replace(
-            doc=f"{model._system.declared.doc} {note}".strip()
+        note = (
+            f"{_ORIGIN}{'' if seen.clock.dated else 'time '}{label(seen.start)} of the data that were fitted."
         )
+        doc = model._system.declared.doc.partition(_ORIGIN)[0].strip()
+        return rebasing.rebased(model, seen.origin).replace(doc=f"{doc} {note}".strip())
 
     @functools.cached_property
     def observed(self) -> dict[str, Observed]:
@@ -222,6 +228,11 @@ class Fit(Result):
             ) from None
         problem, (chains, draws, width) = self._problem, self._posterior.points.shape
         points, values = self._posterior.points.reshape(-1, width), problem.seen.values
+        if len(points) * len(values) > _MOST_SCORES:
+            raise InputError(
+                f"the rows' log-likelihoods would be over the limit of {_MOST_SCORES:,} numbers",
+                "Give fit.posterior to arviz.from_dict instead.",
+            )
         with np.errstate(all="ignore"):
             means = problem.expected(points)
             spreads = spreads_at(Objective(problem), points, means, np.random.default_rng([self.seed, 4]))

@@ -18,6 +18,7 @@ from kermack.inference.unknowns import Unknown
 MAX_STARTS = 1000
 ITERATIONS = 300
 _GUESSES = 48  # for each start
+_LONG = 2000  # rows
 _TOLERANCE = 1e-7  # in -2 log-likelihood
 
 
@@ -35,21 +36,25 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
     """The first start is the model's own values."""
     problem, space = objective.problem, objective.space
     first = space.first[None]
-    if starts == 1:
-        best = ends = minimise(objective, first, tolerance=100 * _TOLERANCE, iterations=ITERATIONS)
-        if np.isinf(best.value[0]):
-            problem.try_harder(space.first)
-            best = ends = minimise(objective, first, tolerance=100 * _TOLERANCE, iterations=ITERATIONS)
-    else:
-        if np.isinf(objective.value(first)[0]):
-            problem.try_harder(space.first)
-        count = starts or (4 if problem.stiff else min(16 + 8 * space.used, 64))
-        points = np.concatenate([first, _promising(objective, count - 1, np.random.default_rng(seed))])
-        ends = minimise(objective, points, tolerance=1e-3, iterations=ITERATIONS // 2)
-        best = ends.lanes([ends.value.argmin()])
-    if np.isinf(best.value[0]):
+    if starts == 1:  # for a quick fit, whose last digits need no polish
+        ends = minimise(objective, first, tolerance=100 * _TOLERANCE, iterations=ITERATIONS)
+        if np.isfinite(ends.value[0]):
+            return _finished(objective, ends, ends)
+    if np.isinf(objective.value(first)[0]):
+        problem.try_harder(space.first)
+    count = starts or _usual_starts(problem)
+    if count > 1:
+        first = np.concatenate([first, _promising(objective, count - 1, np.random.default_rng(seed))])
+    ends = minimise(objective, first, tolerance=1e-3, iterations=ITERATIONS // 2)
+    if np.isinf(ends.value.min()):
         raise _failure(problem)
-    return settle(objective, best.points[0], ends) if starts != 1 else _finished(objective, best, ends)
+    return settle(objective, ends.points[ends.value.argmin()], ends)
+
+
+def _usual_starts(problem: Problem) -> int:
+    """More for more unknowns; fewer where each run is slow."""
+    count = min(16 + 8 * problem.space.used, 64)
+    return 4 if problem.stiff else max(min(count, count * _LONG // len(problem.seen.values)), 8)
 
 
 def settle(objective: Objective, near: Floats, ends: Minima) -> Found:
@@ -112,7 +117,7 @@ def _promising(objective: Objective, count: int, rng: np.random.Generator) -> Fl
         np.concatenate([np.full(len(s.values), np.abs(s.values).max() or 1.0) for s in seen.series]) / 1000
     )
     logarithms = Objective(problem, noise=NORMAL, lens=lambda values: np.arcsinh(values / floors))
-    plain = guesses[_best(objective.value(guesses), count // 2, rng)]
+    plain = guesses[_best(objective.value(guesses), count // 2, rng)] if count > 1 else guesses[:0]
     rough = guesses[_best(logarithms.value(guesses), count - count // 2, rng)]
     return np.concatenate([plain, minimise(logarithms, rough, tolerance=0.01, iterations=40).points])
 
