@@ -18,7 +18,7 @@ DRAG = """async (moves) => {
     const before = curve();
     const drawn = new Promise((resolve) => {
       const observer = new MutationObserver(() => curve() !== before && resolve(observer.disconnect()));
-      observer.observe(document.querySelector("#chart"), { childList: true, subtree: true });
+      observer.observe(document.querySelector("#chart"), { attributes: true, childList: true, subtree: true });
     });
     slider.value = 0.6 + (move % 100) / 100;
     const start = performance.now();

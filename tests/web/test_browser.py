@@ -35,6 +35,7 @@ def view(page, name):
 
 def curves(page):
     settled(page)
+    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
     return page.eval_on_selector_all(
         "#chart g[clip-path] path", "paths => paths.map(p => p.getAttribute('d'))"
     )
@@ -88,7 +89,7 @@ def test_a_late_reply_never_overwrites_a_newer_one(page):
       };
       window.shown = [];
       new MutationObserver(() => shown.push(document.querySelector("[data-figure=R0] .value").textContent))
-        .observe(document.querySelector("#figures"), { childList: true });
+        .observe(document.querySelector("#figures"), { characterData: true, childList: true, subtree: true });
     }""")
     box(page, "beta").fill("1")
     page.wait_for_function("() => window.held")
@@ -231,20 +232,24 @@ def test_the_keyboard_reaches_sliders_tabs_and_values(page):
     for key in ("Tab", "End"):
         page.keyboard.press(key)
     expect(figure(page, "R0")).to_have_text("10.00")
+    page.get_by_role("slider", name="I slider").press("ArrowRight")
+    expect(box(page, "S")).to_have_value("0.989")
+    page.get_by_role("button", name="Reset I").press("Enter")
+    expect(box(page, "S")).to_have_value("0.99")
     page.locator("#chart .plot").first.press("Home")
     expect(page.locator(".readout b")).to_have_text(["0.99", "0.01", "0"])
     page.get_by_role("tab", name="Time series").press("ArrowRight")
     expect(page.locator("#chart figcaption")).to_contain_text("I against S")
 
 
-@pytest.mark.parametrize("name", ["Time series", "Fit to data", "Model"])
-def test_a_phone_has_the_view_and_the_sliders_without_scrolling_sideways(page, name):
+def test_a_phone_has_the_view_and_the_sliders_without_scrolling_sideways(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.get_by_role("button", name="Pin scenario").click()
-    view(page, name)
-    expect(page.get_by_role("slider", name="beta")).to_be_in_viewport()
-    spare = "[document.body, document.querySelector('#stage')].map(e => e.scrollWidth - e.clientWidth)"
-    assert page.evaluate(f"() => {spare}") == [0, 0]
+    spare = "() => [document.body, document.querySelector('#stage')].map(e => e.scrollWidth - e.clientWidth)"
+    for name in ("Fit to data", "Model", "Time series"):
+        view(page, name)
+        expect(page.get_by_role("slider", name="beta")).to_be_in_viewport()
+        assert page.evaluate(spare) == [0, 0]
 
 
 def test_the_page_says_when_the_server_has_gone_and_resumes(tab):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import contextlib
-import json
 import os
 import re
 from collections.abc import Iterable
@@ -16,7 +15,7 @@ from kermack.web.fields import Fields
 from kermack.web.replies import Json
 from kermack.web.scenario import Scenario, Source, actions, bare
 
-_SCENARIO_KEY = re.compile(r"^\s*(model\s*=|\[+\s*(model|baseline|scenarios)\b)", re.MULTILINE)
+_SCENARIO_KEY = re.compile(r"^[ \t]*+(model *+=|\[++ *+(model|baseline|scenarios)\b)", re.MULTILINE)
 
 
 def first_scenario(model: km.Model | str | os.PathLike[str], changes: Json) -> Json:
@@ -30,7 +29,7 @@ def first_scenario(model: km.Model | str | os.PathLike[str], changes: Json) -> J
                 and os.path.getsize(model) <= limits.REQUEST_BYTES
             ):
                 text = _decoded(Path(model).read_bytes())
-    if _SCENARIO_KEY.search(text):
+    if _is_scenario_file(text):
         assert not isinstance(model, km.Model)
         return _of_scenarios(km.Scenarios.load(model), changes)["scenario"]  # type: ignore[no-any-return]
     name = model if isinstance(model, str) and model in km.models() else ""
@@ -44,21 +43,18 @@ def opened(request: Fields) -> Json:
     text = _decoded(request.content("content"))
     if text.lstrip().startswith("<"):
         return {"scenario": {"text": km.loads(text).to_toml()}}
-    if _SCENARIO_KEY.search(text):
-        file = km.Scenarios.loads(text)
-        _refuse_files(file.to_dict())
-        return _of_scenarios(file, {})
+    if _is_scenario_file(text):
+        return _of_scenarios(km.Scenarios.loads(text), {})
     return {"scenario": {"text": text or "\n"}}
 
 
-def _refuse_files(document: Json) -> None:
-    for entry in (document.get("baseline", {}), *document.get("scenarios", {}).values()):
-        for name, value in (*entry.get("set", {}).items(), *entry.get("param", {}).items()):
-            if '"file"' in json.dumps(value) and not isinstance(value, str):
-                raise km.InputError(
-                    f'"{name}" reads a file, which scenarios from the browser may not do',
-                    "Write the values into the scenario, or give its file to kermack serve.",
-                )
+def _is_scenario_file(text: str) -> bool:
+    if not _SCENARIO_KEY.search(text):
+        return False
+    with contextlib.suppress(km.KermackError):
+        km.loads(text)
+        return False  # a model, with a parameter called "model"
+    return True
 
 
 def _decoded(raw: bytes) -> str:

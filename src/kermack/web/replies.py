@@ -42,9 +42,19 @@ def encoded(reply: Json) -> bytes:
     return json.dumps(_plain(reply), allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 
+def _for_drawing(values: Any) -> Any:
+    """An array to eight digits of each value, or of its range if that is narrower: half the text, and quicker."""
+    known = np.isfinite(values)
+    with np.errstate(all="ignore"):
+        size = np.minimum(np.abs(values), np.ptp(values[known]) if known.any() else 0)
+        scale = 10.0 ** np.clip(7 - np.floor(np.log10(size)), 0, 22)
+        short = np.where((size > 1e-15) & (size < 1e15), np.round(values * scale) / scale, values)
+    return (short if known.all() else np.where(known, short.astype(object), np.array(None))).tolist()
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+        return _for_drawing(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):

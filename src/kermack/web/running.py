@@ -14,9 +14,9 @@ from kermack.web.panels import Drawing, overlaid
 from kermack.web.replies import Json, attempt
 from kermack.web.scenario import Run, Scenario, Source, main_compartment, population, states
 
-_FEW_POINTS, _POINTS, _FINE_POINTS = 100, 250, 2500
+_FEW_POINTS, _POINTS, _MOST_POINTS = 100, 200, 2500
 _MANY_STATES = 200
-_JAGGED = 0.05  # a second difference above this share of a curve's range shows as a corner
+_CORNER = 0.025  # a bend above this shows as a corner, so the run is repeated with more points
 
 
 class _Wanted(NamedTuple):
@@ -95,8 +95,10 @@ class _Study:
         small = states(self.model) <= _MANY_STATES
         self.every = run.spacing(_POINTS if small else _FEW_POINTS)
         self.simulation = km.simulate(self.model, every=self.every, **run.options)
-        if small and run.method == "ode" and self._jagged():
-            self.every = run.spacing(_FINE_POINTS)
+        if small and run.method == "ode" and (bend := self._bend()) > _CORNER:
+            self.every = run.spacing(
+                min(int(len(self.simulation.time) * np.sqrt(bend / _CORNER)), _MOST_POINTS)
+            )
             self.simulation = km.simulate(self.model, every=self.every, **run.options)
         self.analysis = km.analyze(self.model)
         self.outcome = self._outcome()
@@ -107,9 +109,10 @@ class _Study:
     def of(scenario: Scenario, run: Run) -> _Study:
         return _Study(scenario, run)
 
-    def _jagged(self) -> bool:
+    def _bend(self) -> float:
+        """The main curve's largest second difference, as a share of its range."""
         curve = self.simulation[main_compartment(self.model)][:-1]
-        return bool(np.abs(np.diff(curve, 2)).max() > _JAGGED * np.ptp(curve) + 1e-9 * np.abs(curve).max())
+        return float(np.abs(np.diff(curve, 2)).max() / (np.ptp(curve) + 1e-6 * np.abs(curve).max() + 1e-300))
 
     def _outcome(self) -> Json:
         model, simulation, watched = self.model, self.simulation, main_compartment(self.model)
@@ -142,8 +145,7 @@ class _Study:
         if wanted.view == "spectrum":
             return views.spectrum(wanted.call.result(self.model))
         if wanted.view == "ensemble":
-            options = dict(wanted.call.options)
-            every = Run(**{key: options.get(key) for key in Run._fields}).spacing(_FEW_POINTS)
+            every = wanted.run.spacing(_FEW_POINTS)
             return views.ensemble(wanted.call.result(self.model, every=every, threads=1), wanted.of)
         course = None
         if (

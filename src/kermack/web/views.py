@@ -29,6 +29,7 @@ VIEWS = ("series", "phase", "spectrum", "ensemble", "fit", "model")
 _CURVES = 40
 _PATHS = 20  # single runs drawn behind an ensemble's bands
 _BINS = 30
+_TRAIL = 1200  # points of a run from another start; later ones retrace a cycle
 
 
 class Call(NamedTuple):
@@ -90,7 +91,7 @@ def series(run: Any, incidence: bool, course: Any) -> Drawing:
                 run[" + ".join(f"sum({name})" if model.strata else name for name in model.infections)],
             )
         else:
-            x, y = time[1:], sum(run[f"new({name})"] for name in model.infections)[1:] / np.diff(time)
+            x, y = time[1:], run[" + ".join(f"new({name})" for name in model.infections)][1:] / np.diff(time)
         curve = layer(
             "line", *thinned(x, y), colours[main_compartment(model)], reads="incidence", pinned=True
         )
@@ -98,7 +99,9 @@ def series(run: Any, incidence: bool, course: Any) -> Drawing:
         panels.append(
             panel(title, axis, {"label": "", "may_log": True}, [*marks, curve], readout=unit, small=True)
         )
-    if course is not None:
+    if course is not None and np.isnan(course.R_effective).all():
+        notes += [text for text in course.warnings if text not in run.warnings]
+    elif course is not None:
         curve = layer("line", *thinned(course.time, course.R_effective), INK, reads="R", pinned=True)
         layers = [*marks, layer("level", [], [1], MUTED), curve]
         title = "Effective reproduction number" + ", in the ODE" * (run.method != "ode")
@@ -114,7 +117,11 @@ def phase(result: Any) -> Drawing:
         layers.append(layer("arrows", x, y, FAINT, u=u, v=v))
     for index, path in enumerate(others):
         label = None if index else "other starts"
-        layers.append(layer("line", path.x, path.y, "#8793A0", width=1, name="other starts", label=label))
+        layers.append(
+            layer(
+                "line", path.x[:_TRAIL], path.y[:_TRAIL], "#8793A0", width=1, name="other starts", label=label
+            )
+        )
     for name, lines in result.nullclines.items():
         key, colour = f"d{name}/dt = 0", colours.get(name.partition("[")[0], MUTED)
         for index, (x, y) in enumerate(lines):
@@ -135,12 +142,12 @@ def phase(result: Any) -> Drawing:
                 label=label,
             )
         )
-    x, y = (
+    across, up = (
         {"label": f"{name} ({people(result.model).lower()})", "min": low, "max": high}
         for name, (low, high) in zip(result.of, result.limits, strict=True)
     )
     title = f"{result.of[1]} against {result.of[0]}"
-    return Drawing([panel(title, x, y, layers)], result.to_dict()["notes"], result.warnings)
+    return Drawing([panel(title, across, up, layers)], result.to_dict()["notes"], result.warnings)
 
 
 def spectrum(result: Any) -> Drawing:

@@ -14,7 +14,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import kermack as km
 from kermack.web import limits
@@ -22,11 +22,26 @@ from kermack.web.replies import Json, attempt, encoded, failure
 
 Listener = Callable[[str, float | None], None]
 
-_BUSY = "the server is busy with other work", "Try again when that has finished."
+_POLL = 0.1  # seconds
+_QUEUEING = 100  # polls
 
 
 class _Stopped(BaseException):
     """Ends a task. Like Ctrl-C, it passes any code that survives a failed computation."""
+
+
+@contextlib.contextmanager
+def _turn(places: threading.Semaphore, listener: Listener) -> Iterator[None]:
+    for _ in range(_QUEUEING):
+        if places.acquire(timeout=_POLL):
+            break
+        listener("Waiting for other work", None)
+    else:
+        raise _Stopped("the server is busy with other work", "Try again when that has finished.")
+    try:
+        yield
+    finally:
+        places.release()
 
 
 class Work:
@@ -60,24 +75,17 @@ class Work:
 
         def work() -> None:
             try:
-                with km.progress(listener):
+                with _turn(self._threads, listener), km.progress(listener):
                     reply = attempt(lambda: task(listener))
             except _Stopped as stopped:
                 reply = failure(km.ComputationError(*stopped.args))
-            finally:
-                self._threads.release()
             send(reply)
 
-        if self._threads.acquire(blocking=False):
-            threading.Thread(target=work, daemon=True).start()
-        else:
-            send(failure(km.ComputationError(*_BUSY)))
+        threading.Thread(target=work, daemon=True).start()
 
     def elsewhere(self, name: str, request: Json, listener: Listener) -> Json:
         """Do one of the worker's tasks in another process, and wait for it."""
-        if not self._processes.acquire(timeout=1):
-            raise km.ComputationError(*_BUSY)
-        try:
+        with _turn(self._processes, listener):
             try:
                 process = self._idle.pop()
             except IndexError:
@@ -88,11 +96,9 @@ class Work:
                 process.end()
                 raise
             self._idle.append(process)
-            if self._closed:
-                self.close()
-            return reply
-        finally:
-            self._processes.release()
+        if self._closed:
+            self.close()
+        return reply
 
     def close(self) -> None:
         """Stop all work."""
@@ -134,7 +140,7 @@ class _Process:
         while True:
             listener(progress["task"], progress["fraction"])
             try:
-                line = self._lines.get(timeout=0.1)
+                line = self._lines.get(timeout=_POLL)
             except queue.Empty:
                 continue
             if not line.endswith(b"\n"):

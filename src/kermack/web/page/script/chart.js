@@ -1,6 +1,6 @@
 // Panels on the page: each has a title, a legend that hides curves, and a readout for pointer and keys.
 
-import { html } from "./dom.js";
+import { html, update } from "./dom.js";
 import { draw, swatch } from "./drawing.js";
 import { date, format } from "./numbers.js";
 import { change, state } from "./state.js";
@@ -25,25 +25,23 @@ class Panel {
     });
     this.element = html("figure", {}, this.caption, this.plot);
     this.overlay = [];
-    new ResizeObserver(
-      () => (this.plot.clientWidth === this.width && this.plot.clientHeight === this.height) || this.redraw(),
-    ).observe(this.plot);
+    new ResizeObserver(([{ contentRect }]) => {
+      [this.width, this.height] = [contentRect.width, contentRect.height].map(Math.floor);
+      this.redraw();
+    }).observe(this.plot);
   }
 
   describe(panel) {
     this.panel = panel;
+    const keys = panel.layers.filter((layer) => layer.label);
+    const looks = keys.map(({ label, colour, dash, hollow }) => [label, colour, dash, hollow]);
+    const signature = JSON.stringify([panel.title, panel.small, panel.readout, looks]);
+    if (signature === this.signature) return;
+    this.signature = signature;
     this.element.className = `panel ${panel.small ? "small" : "main"}`;
     this.plot.ariaLabel = `Chart: ${panel.title}${panel.readout ? ". The arrow keys read its values." : ""}`;
     this.plot.tabIndex = panel.readout ? 0 : -1;
-    const keys = panel.layers.filter((layer) => layer.label);
-    const signature = JSON.stringify([
-      panel.title,
-      keys.map(({ label, colour, dash, hollow }) => [label, colour, dash, hollow]),
-    ]);
-    if (signature !== this.signature) {
-      this.caption.replaceChildren(html("strong", {}, panel.title), ...keys.map((layer) => this.key(layer)));
-    }
-    this.signature = signature;
+    this.caption.replaceChildren(html("strong", {}, panel.title), ...keys.map((layer) => this.key(layer)));
   }
 
   key(layer) {
@@ -71,12 +69,11 @@ class Panel {
   }
 
   redraw() {
-    [this.width, this.height] = [this.plot.clientWidth, this.plot.clientHeight];
     if (!this.width) return;
     for (const key of this.caption.querySelectorAll("button"))
       key.ariaPressed = !state.hidden.includes(key.dataset.key);
     this.drawn = draw(this.shown, this.width, this.height);
-    this.plot.replaceChildren(this.drawn.picture);
+    update(this.plot, [this.drawn.picture]);
     this.read(this.index);
   }
 
@@ -137,6 +134,10 @@ export class Chart {
   }
 
   show(panels) {
+    this.container.classList.toggle(
+      "paired",
+      panels.some((panel) => panel.small),
+    );
     for (const spare of this.panels.splice(panels.length)) spare.element.remove();
     panels.forEach((panel, i) => {
       if (!this.panels[i]) {

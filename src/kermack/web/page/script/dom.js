@@ -19,6 +19,28 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/**
+ * Give `parent` these children by changing only what differs, which spares the browser most of a redraw.
+ * They may have no listeners, since a child that is like the one in its place is not itself put in.
+ */
+export function update(parent, children) {
+  const present = [...parent.childNodes];
+  for (const spare of present.slice(children.length)) spare.remove();
+  children.forEach((wanted, i) => {
+    const node = present[i];
+    if (!node) parent.append(wanted);
+    else if (node.nodeName !== wanted.nodeName) node.replaceWith(wanted);
+    else if (node.isEqualNode(wanted)) return;
+    else if (node instanceof Text) node.data = wanted.data;
+    else {
+      for (const name of node.getAttributeNames()) if (!wanted.hasAttribute(name)) node.removeAttribute(name);
+      for (const { name, value } of wanted.attributes)
+        if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+      update(node, [...wanted.childNodes]);
+    }
+  });
+}
+
 export function offer(select, names) {
   select.replaceChildren(...names.map((name) => new Option(name, name)));
 }
@@ -74,8 +96,6 @@ const capitalised = (text) =>
   text.replace(/^(the|this|there|a|an|no|it)\b/, (word) => word[0].toUpperCase() + word.slice(1));
 
 export function showNotes(box, notes = [], warnings = []) {
-  box.replaceChildren(
-    ...warnings.map((text) => html("p", { class: "warning" }, text)),
-    notes.length ? html("p", {}, notes.join(" ")) : "",
-  );
+  const remarks = notes.length ? [html("p", {}, notes.join(" "))] : [];
+  update(box, [...warnings.map((text) => html("p", { class: "warning" }, text)), ...remarks]);
 }

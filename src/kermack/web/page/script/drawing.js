@@ -9,7 +9,6 @@ export const DASHES = ["", "7 4", "1.5 4", "10 4 2 4", "3 3", "14 5"];
 
 const MARGIN = { top: 8, right: 14, bottom: 38, left: 48 };
 const LETTER = 6.4; // the width of a digit
-let clips = 0;
 
 const place = (x, y) => `${x.toFixed(1)},${y.toFixed(1)}`;
 
@@ -145,7 +144,7 @@ export function draw(panel, width, height) {
   );
   const [X, Y] = [placing(x, box.left, box.right), placing(y, box.bottom, box.top)];
   const frame = { X, Y, box, captions: 0 };
-  const clip = `clip-${clips++}`;
+  const clip = `clip-${Math.round(left)}-${width}-${height}-${Boolean(panel.y.log)}`; // equal names, equal shapes;
   const text = (words, attributes) => svg("text", { fill: MUTED, ...attributes }, words);
   const across = (tick) => {
     const words = x.label(tick);

@@ -241,6 +241,7 @@ export function buildFitting(described) {
 }
 
 export function notePopulation(people) {
+  if (people === population) return;
   population = people;
   advise();
 }

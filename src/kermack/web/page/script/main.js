@@ -9,23 +9,12 @@ import { buildOptions } from "./options.js";
 import { RUN_KEYS, follow, onValues, run } from "./results.js";
 import { Latest, ask, keepWatch } from "./server.js";
 import { buildSliders } from "./sliders.js";
-import { change, pick, readAddress, replace, sifted, state, watch } from "./state.js";
+import { change, pick, readAddress, replace, sifted, state, unset, watch } from "./state.js";
 import { onChoice, onDrop, recall, remember, upload } from "./uploads.js";
 
 const MODEL_FILE = /\.(toml|xml|sbml)$/i;
 const MODEL_BYTES = 1e6;
-const FRESH = {
-  set: {},
-  interventions: [],
-  hidden: [],
-  x: "",
-  y: "",
-  of: "",
-  skip: "",
-  span: "",
-  observe: {},
-  free: [],
-};
+const FRESH = unset("set", "interventions", "hidden", "x", "y", "of", "skip", "span", "observe", "free");
 
 const descriptions = new Latest("model", showModel);
 const ownOption = new Option("Your model", "");

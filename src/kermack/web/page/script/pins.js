@@ -65,6 +65,7 @@ function buildTable() {
   const current = [[swatch({ colour: INK }), "Current"], "", ...COLUMNS.map(() => ""), ""];
   const header = ["Scenario", "Changes", ...COLUMNS.map(([, title]) => title), ""];
   $("#pins").replaceChildren(state.pins.length ? table(header, [...state.pins.map(pinRow), current]) : "");
+  $("#charted").classList.toggle("pinned", state.pins.length > 0);
   $("#pin").disabled = state.pins.length >= MOST;
   $$("#pins :is(input, button)")[focused]?.focus();
 }

@@ -1,7 +1,7 @@
 // Running the scenario whenever it changes, and showing the figures and the chart.
 
 import { Chart } from "./chart.js";
-import { $, html, showNotes, showProblem } from "./dom.js";
+import { $, html, showNotes, showProblem, update } from "./dom.js";
 import { format, percent, ratio } from "./numbers.js";
 import { showPins } from "./pins.js";
 import { Latest } from "./server.js";
@@ -102,8 +102,9 @@ function showFigures(outcome, unit) {
       herd_immunity == null ? "needs R₀" : herd_immunity ? "must be immune" : "no spread to stop",
     ],
   ];
-  $("#figures").replaceChildren(
-    ...figures.map(([key, label, value, note]) =>
+  update(
+    $("#figures"),
+    figures.map(([key, label, value, note]) =>
       html(
         "div",
         { "data-figure": key },
@@ -156,5 +157,9 @@ function show(reply, asked, newest) {
   showNotes($("#notes"), reply.notes, reply.warnings);
 }
 
-watch(["view"], () => chart.show([]));
+watch(["view"], () => {
+  runs.cancel();
+  chart.show([]);
+  showNotes($("#notes"));
+});
 watch(["log"], () => chart.redraw());

@@ -3,7 +3,7 @@
 import { $ } from "./dom.js";
 
 const HEARTBEAT = 2000;
-const PATIENCE = 400; // how long a reply that is already out of date is waited for
+const PATIENCE = [400, 2000]; // the least and the most that a reply which is already out of date is waited for
 const GONE = {
   error: { message: "The server does not answer", hint: "Start it again with: kermack serve" },
   gone: true,
@@ -70,14 +70,15 @@ export async function ask(route, body, { signal, onProgress } = {}) {
  */
 export class Latest {
   constructor(route, onReply, onRest = () => {}) {
-    Object.assign(this, { route, onReply, onRest, waiting: null, current: null, timer: null });
+    Object.assign(this, { route, onReply, onRest, waiting: null, current: null, timer: null, took: 0 });
   }
 
   ask(body) {
     this.waiting = body;
     if (!this.current) return this.next();
     const { controller, since } = this.current;
-    this.timer ??= setTimeout(() => controller.abort(), since + PATIENCE - performance.now());
+    const patience = Math.min(Math.max(2 * this.took, PATIENCE[0]), PATIENCE[1]);
+    this.timer ??= setTimeout(() => controller.abort(), since + patience - performance.now());
   }
 
   cancel() {
@@ -91,6 +92,7 @@ export class Latest {
       this.waiting = null;
       this.current = { controller, since: performance.now() };
       const reply = await ask(this.route, body, { signal: controller.signal });
+      this.took = performance.now() - this.current.since;
       clearTimeout(this.timer);
       this.timer = null;
       try {

@@ -79,7 +79,7 @@ class Row {
       "change",
       () => this.box.value === "" && !this.box.validity.badInput && this.restore(),
     );
-    this.box.addEventListener("blur", () => this.show(this.value, this.population));
+    this.box.addEventListener("blur", () => this.show(this.value, this.population, true));
   }
 
   slide() {
@@ -115,11 +115,14 @@ class Row {
     return evenTrack(quantity, value);
   }
 
-  show(computed, population) {
+  show(computed, population, again = false) {
     const { slider, box } = this;
     const chosen = Object.hasOwn(state.set, this.quantity.name) ? state.set[this.quantity.name] : undefined;
     const value = typeof chosen === "number" ? chosen : (computed ?? 0);
-    Object.assign(this, { value, population });
+    const same =
+      this.track && value === this.value && population === this.population && chosen === this.chosen;
+    if (same && !again) return;
+    Object.assign(this, { value, population, chosen });
     this.element.classList.toggle("changed", chosen !== undefined);
     const held =
       this.track && this.track.value(slider.valueAsNumber) === value && document.activeElement === slider;

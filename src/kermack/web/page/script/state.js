@@ -59,6 +59,8 @@ export const replace = (scenario) => change({ ...structuredClone(DEFAULTS), ...s
 
 export const pick = (...keys) => Object.fromEntries(keys.map((key) => [key, state[key]]));
 
+export const unset = (...keys) => Object.fromEntries(keys.map((key) => [key, DEFAULTS[key]]));
+
 export function writeAddress() {
   clearTimeout(pending);
   pending = null;
