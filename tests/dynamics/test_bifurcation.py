@@ -106,6 +106,16 @@ def test_the_period_itself_can_vary():
         assert each.lyapunov == pytest.approx(-1, rel=1e-3)
 
 
+def test_a_value_whose_runs_fail_late_is_named():
+    flows = {"fill": "-> X : (1 + cos(2 * pi * t)) * (k - C)", "drain": "X -> : X", "count": "-> C : 1"}
+    tank = km.Model(compartments={"X": 1, "C": 0}, parameters={"k": 1}, flows=flows)
+    found = km.bifurcation(tank, "k=150,1e9", of="X", starts=1, until=200)
+    assert [each.value for each in found.attractors] == [1e9]
+    assert "k = 150" in found.warnings[0]
+    with pytest.raises(km.ComputationError, match="negative rate"):
+        km.bifurcation(tank, "k=150", of="X", starts=1)
+
+
 def test_a_repeating_pulse_is_a_season():
     tank = km.Model(
         compartments={"X": 1, "Y": 0},

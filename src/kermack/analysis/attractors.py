@@ -125,6 +125,7 @@ class Strobe:
         self.active = upstream(model, graph, node)
         self.map = PeriodMap(model, name, period, looks.start * period, self.active, laws, threads)
         self.failures: list[tuple[float, KermackError]] = []
+        self._errors: dict[float, KermackError] = {}
         self.notes: dict[str, str] = {}
 
     def __call__(self, values: Floats) -> list[Attractor]:
@@ -135,6 +136,12 @@ class Strobe:
                 "Following the seasons", first / len(values), min(size, len(values) - first) / len(values)
             ):
                 found += self._attractors(values[first : first + size])
+        reached = {each.value for each in found}
+        self.failures = [(value, error) for value, error in self._errors.items() if value not in reached]
+        for value in sorted(reached & self._errors.keys())[:1]:
+            self.notes["starts"] = (
+                f"Some starts are left out. At {self.name} = {value:g}: {self._errors[value].message}."
+            )
         return found
 
     def _run(self, times: Floats, values: Floats, initial: Floats | None) -> Batch:
@@ -144,13 +151,15 @@ class Strobe:
         runner.settings = runner.settings._replace(stiff_steps=100 * runner.settings.stiff_steps)
         batch = runner.run(values, initial=initial, threads=self.threads)
         self.notes |= batch.warnings()
+        for run in np.flatnonzero(~batch.ok).tolist():
+            if values[run] not in self._errors:
+                self._errors[float(values[run])] = batch.error(run)
         return batch
 
     def _starts(self, values: Floats) -> tuple[Floats, Floats]:
         """Each value that can be run, once for each start, and the starting states."""
         phases = np.arange(48) * (math.sqrt(5) - 1) / 2  # these fall evenly over the seasons
         pilot = self._run(np.append(0, phases + min(self.looks.start, 50)) * self.period, values, None)
-        self.failures += [(values[run], pilot.error(run)) for run in np.flatnonzero(~pilot.ok).tolist()]
         states = pilot.states[pilot.ok]
         others = scattered(self.model, states[:, 1:].mean(axis=1), self.laws, self.starts - 1)
         initial = np.concatenate([states[:, :1], others], axis=1)

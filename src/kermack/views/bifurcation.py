@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kermack.views import style
+from kermack.views.series import switch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ _DECADES = 12  # the most that a log axis shows
 
 def draw_bifurcation(result: Bifurcation, ax: Any = None, *, log: bool | None = None) -> Any:
     """``log`` chooses the vertical scale. A seasonal diagram has its exponents beneath, unless given one axes."""
+    log = None if log is None else switch(log, "log")
     model, seasonal = result.model, result.seasonal
     if seasonal and (ax is None or np.size(ax) == 2):
         axes = style.figure(ax, 2, 1, (7.4, 5.4), sharex=True, height_ratios=(2.6, 1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from kermack.base.summary import number
 from kermack.views import style
+from kermack.views.series import switch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ _LABELLED = 4
 
 def draw_spectrum(result: Spectrum, ax: Any = None, *, log: bool = False) -> Any:
     """Amplitude against frequency. A new figure, or a pair of axes, also shows the series."""
+    log = switch(log, "log")
     model, name = result.model, style.text(result.of)
     shade = style.colour(result.of, model) if model and result.of in model.compartments else style.nth(0)
     if ax is None or np.size(ax) == 2:
@@ -28,6 +30,8 @@ def draw_spectrum(result: Spectrum, ax: Any = None, *, log: bool = False) -> Any
         above.set(xlabel=f"Time ({result.time_unit}s)" if result.time_unit else "Time", ylabel=name)
         above.set(xlim=result.time[[0, -1]], title=style.text(result._name))
         style.thousands(above.yaxis)
+        if model:  # the times of data may be years
+            style.thousands(above.xaxis)
     else:
         axes = below = style.figure(ax)
     marks = [
@@ -66,10 +70,11 @@ def _label_peaks(ax: Axes, result: Spectrum, peaks: list[Any], shade: str) -> No
         if all(abs(peak.frequency - other) > 0.09 * right for other in taken):
             ax.plot(peak.frequency, peak.amplitude, "o", color=shade, markersize=4, zorder=4)
             ax.annotate(
-                number(peak.period, 3) if taken else f"period {result._lasting(peak.period)}",
+                number(peak.period) if taken else f"period {result._lasting(peak.period)}",
                 (peak.frequency, peak.amplitude),
-                xytext=(4, 3),
+                xytext=(5, 4),
                 textcoords="offset points",
                 fontsize=9,
+                bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6},
             ).set_in_layout(False)
             taken.append(peak.frequency)
