@@ -208,3 +208,15 @@ def test_updating_only_what_an_event_changes_gives_the_same_runs(infection, monk
         assert tree.peaks == {
             name: (pytest.approx(time), value) for name, (time, value) in plain.peaks.items()
         }
+
+
+def test_a_season_may_touch_zero():
+    model = km.Model(compartments={"X": 0}, flows={"birth": "-> X : 50 * (1 + cos(2 * pi * t / 10))"})
+    assert km.simulate(model, method="exact", runs=400, seed=1).final["X"].mean() == pytest.approx(
+        5000, abs=4 * math.sqrt(5000 / 400)
+    )
+
+
+def test_growth_past_countable_numbers_is_a_blow_up():
+    with pytest.raises(km.ComputationError, match="blows up"):
+        km.simulate(km.Model(compartments={"X": 10}, flows={"birth": "-> X : X"}), method="binomial")

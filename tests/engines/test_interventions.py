@@ -124,3 +124,13 @@ def test_the_exact_engine_tests_conditions_after_each_event():
     runs = km.simulate(TAP, when="X >= 7: r=0", until=1000, method="exact", runs=2000, seed=1)
     assert set(runs.final["X"]) == {7}
     assert runs.peaks["X"].time.mean() == pytest.approx(7, abs=4 * math.sqrt(7 / 2000))
+
+
+def test_a_test_of_equality_that_is_never_met_is_explained():
+    assert "tests with ==" in km.simulate(TAP, when="t == 3: r=0").warnings[0]
+    assert km.simulate(TAP, when="t == 3: r=0", method="discrete").final["X"] == 3
+
+
+def test_an_off_switch_with_no_gap_is_named():
+    with pytest.raises(km.ComputationError, match="Leave a gap"):
+        km.simulate("sir", when="I > 0.1 until I < 0.1 repeat: beta=0")

@@ -190,3 +190,9 @@ def test_changing_a_number_never_recompiles():
     first, compiled = run(0.6, 10, 3), jit.machine_code.cache_info().misses
     assert run(0.7, 12.5, "N / 50") != first
     assert jit.machine_code.cache_info().misses == compiled
+
+
+def test_a_rate_that_cancels_to_rounding_noise_is_not_a_fault():
+    flows = {"infection": "S -> I : 0.5 * S * I / 1000", "recovery": "I -> R : 0.2 * (1000 - S - R)"}
+    run = km.simulate(km.Model(compartments={"S": 990, "I": 10, "R": 0}, flows=flows), until=1000)
+    assert run.final == pytest.approx(km.simulate("sir", set="N=1000", until=1000).final, abs=1e-4)

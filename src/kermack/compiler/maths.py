@@ -127,7 +127,8 @@ def _wave(x: Value, name: str) -> Value:
     r = (r.bits() ^ (rounded.bits() << 63)).from_bits()
     square = r * r
     series = polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11)])
-    result = x.b.local(fma(r * square, series, r), x.width)
+    # Rounding must not take 1 + cos(x) below zero.
+    result = x.b.local(smaller(1.0, larger(-1.0, fma(r * square, series, r))), x.width)
     huge = abs(x) > _LARGEST_REDUCED
     with x.b.masked(None), x.b.where(huge, rare=True):
         result.set(intrinsic(name, x))

@@ -14,7 +14,7 @@ from kermack.engines.failures import arrays_at
 from kermack.engines.launch import Floats, Job
 from kermack.engines.protocol import Layout, Status
 from kermack.model.arrays import Arrays
-from kermack.model.graph import Graph
+from kermack.model.graph import STATEFUL, Graph
 
 if TYPE_CHECKING:
     from kermack.engines.runner import Runner
@@ -128,6 +128,16 @@ class Batch:
                 "A rate that switches with the state flips back and forth at its threshold, so the run is accurate "
                 "to about three digits only. Smooth the switch, or make it an intervention with when and until."
             )
+        graph = self.system.graph
+        for index, each in enumerate(self.system.triggers if runner.method in ("ode", "exact") else ()):
+            continuous = ["time", *STATEFUL] if runner.method == "ode" else ["time"]
+            tested = graph.beneath([] if each.when is None else [each.when])
+            idle = not (self.summary[:, self.layout.fired.start + index] > 0).any()
+            if idle and any(graph[n].op == "eq" and graph.reads(n, continuous) for n in tested):
+                found[each.name] = (
+                    f'Intervention "{each.name}" never fired: it tests with ==, and a value that changes '
+                    "continuously passes without being met. Use >= or <=, or at for a time."
+                )
         if runner.method not in ("discrete", "binomial"):
             return found
         summary = self.summary[self.ok]

@@ -48,6 +48,8 @@ class Failure:
     def __init__(self, kernel: Kernel, inputs: Mapping[str, Any], summary: Floats, population: float) -> None:
         self.system, self.inputs, self.population = kernel.program.system, inputs, population
         self.method = kernel.variant.method
+        self.noise = 5e-15 * population  # what rounding leaves of a rate such as gamma * (N - S - R)
+        self.fired = summary[kernel.layout.fired]
         self.status, self.time, self.detail = (
             Status(int(summary[Layout.STATUS])),
             summary[Layout.TIME],
@@ -78,13 +80,10 @@ class Failure:
 
     def fault(self) -> ComputationError | None:
         """What is wrong with the model at this point, if anything is. Otherwise another solver may succeed."""
-        if self.status in (Status.BAD_ACTION, Status.CHATTER):
+        if self.status == Status.CHATTER:
+            return self._chatter()
+        if self.status == Status.BAD_ACTION:
             name = self.system.triggers[int(self.detail)].name
-            if self.status == Status.CHATTER:
-                return ComputationError(
-                    f'intervention "{name}" has fired {MAX_FIRINGS:,} times {self.when}, which is the limit',
-                    'Leave a gap between "when" and "until", or repeat it less often.',
-                )
             return ComputationError(
                 f'intervention "{name}" gives a value that is negative or not finite {self.when}',
                 "Check what it sets or moves.",
@@ -99,6 +98,14 @@ class Failure:
                 or (self._ahead() if self.status == Status.STUCK else None)
             )
 
+    def _chatter(self) -> ComputationError:
+        name = self.system.triggers[int(self.fired.argmax())].name
+        return ComputationError(
+            f'intervention "{name}" has fired {min(self.fired.max(), MAX_FIRINGS):,.0f} times {self.when}, '
+            "and would go on past the limit",
+            'Leave a gap between "when" and "until", or repeat it less often.',
+        )
+
     def _illegal(self, rates: Floats) -> ComputationError | None:
         if not np.isfinite(rates).all():
             return self._error(
@@ -108,7 +115,9 @@ class Failure:
             )
         sizes = [self.system.strata.count(channel.axes) for channel in self.system.channels]
         unsigned = np.where(np.repeat([channel.signed for channel in self.system.channels], sizes), 0, rates)
-        if unsigned.min() < (0 if self.status == Status.BAD_RATE else -1e-9 * np.abs(rates).max()):
+        if unsigned.min() < (
+            0 if self.status == Status.BAD_RATE else -max(1e-9 * np.abs(rates).max(), self.noise)
+        ):
             return self._error(
                 int(unsigned.argmin()),
                 f"has a negative rate {self.when}",
@@ -126,7 +135,7 @@ class Failure:
         emptied = self.values.copy()
         emptied[: system.n_states][empty] = 0
         moved = changes * self._rates(self.time, emptied)[rates]
-        empty &= np.bincount(states, moved, system.n_states) < 0
+        empty &= np.bincount(states, moved, system.n_states) < -self.noise
         if not empty.any():
             return None
         entry = int(np.where(empty[states], moved, 0).argmin())
@@ -162,6 +171,8 @@ class Failure:
         graph = self.system.graph
         if self.status in (Status.STUCK, Status.BAD_RATE):
             return self.explosion()
+        if self.fired.max(initial=0) > MAX_FIRINGS / 100:
+            return self._chatter()
         first = 0
         for channel in self.system.channels if self.method == "ode" else ():
             if any(

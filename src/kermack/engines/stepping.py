@@ -27,6 +27,8 @@ class Stepping(Chassis):
     The summary's detail is how many times its size a compartment was asked to give in one step, at most.
     """
 
+    MOST = 1e300  # the sum of the rates, beyond which the run has blown up
+
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
         self.number = b.var()
@@ -52,7 +54,7 @@ class Stepping(Chassis):
         missed.set(self.stop, where=(self.stop + self.slack() < after) & missed.differs(missed))
         self.flows.evaluate(self.frame(), self.amounts)
         lowest, total = self.rate_range(self.amounts)
-        self.end(Status.BAD_RATE, ~((lowest >= -1e-13 * self.population) & (total < 1e300)))
+        self.end(Status.BAD_RATE, ~((lowest >= -1e-13 * self.population) & (total < self.MOST)))
         with b.where(self.running & ~self.paused):
             self.advance(after - self.t)
             self.t.set(after)
@@ -116,6 +118,8 @@ class Binomial(Stepping):
     The exits of a compartment are drawn jointly, as a chain of binomials (Bretó and others 2009). Births are
     Poisson, and so are flows that take several people at once, which then get only those who are left.
     """
+
+    MOST = 1e18
 
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)

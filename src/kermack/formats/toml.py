@@ -85,7 +85,11 @@ def _explained(problem: str, text: str, file: str | None) -> InputError:
             line=number,
             excerpt=line,
         )
-    if set(line) & set("“”‘’„"):
+    if line.startswith("```"):
+        hint = "Remove the ``` lines around the model."
+    elif "unescaped" in problem.lower():
+        hint = "Write a path with / between folders, and save the file as UTF-8."
+    elif set(line) & set("“”‘’„"):
         hint = 'Use straight quotes ("), not the curly ones of a word processor.'
     elif re.search(r"=\s*[0-9]+,[0-9]", line):
         hint = "Write decimals with a point, and numbers without thousands marks."
