@@ -105,6 +105,7 @@ def test_chains_that_have_not_mixed(monkeypatch):
         ({"prior": "beta~norml(2,1)", "sample": True}, 'mean "normal"'),
         ({"prior": "beta~uniform(-2,-1)", "sample": True}, "no room"),
         ({"forcast": 3}, 'mean "forecast"'),
+        ({"data": {"day": [1, 2, 3, 4], "in_bed": [0] * 4}}, "every value to fit is 0"),
         ({"model": "sir"}, "population of 1"),
     ],
 )

@@ -1,5 +1,7 @@
 """What the numbers mean, and what may be free: exact data must give back the values that made them."""
 
+import pickle
+
 import numpy as np
 import pytest
 from inference.outbreaks import QUICK, TOWN, cases, counts, sir, town, values, warned
@@ -151,6 +153,28 @@ def test_strata_and_stages():
     assert fit.derived["R0"].value == approx(
         np.linalg.eigvals(beta[:, None] * contacts / 0.25).max(), rel=1e-5
     )
+
+
+def test_a_phase_has_one_answer():
+    model = km.load("sir-seasonal").set(N=1e5, I=400, R=60_000, mu=0.002)
+    run = km.simulate(model.set(phase=2), until=728, every=14)
+    data = {"day": run.time, "I": np.random.default_rng(0).poisson(run["I"])}
+    fit = km.fit(model, data, free="phase", noise="poisson")
+    assert fit.estimates["phase"] == approx((2, 2, 2), abs=0.05)
+    assert fit.warnings == []
+
+
+def test_a_stiff_model():
+    model = km.load("seir").set(N=10_000, I=20, sigma=1e7, beta=0.59)
+    fit = town({"day": DAY, "cases": cases(DAY, DAY - 1)}, model, free="beta", **QUICK)
+    assert values(fit) == approx({"beta": 0.6}, rel=1e-5)
+
+
+def test_a_fit_can_be_pickled():
+    fit = town(counts(), free="R0,gamma", noise="poisson", **QUICK)
+    twin = pickle.loads(pickle.dumps(fit))
+    assert twin.to_pandas().equals(fit.to_pandas())
+    assert twin.model == fit.model
 
 
 def test_points_at_which_the_model_fails_cost_only_themselves():

@@ -28,7 +28,7 @@ class Noise:
 
     def spread(self, observed: Floats, mean: Floats, size: Floats) -> Floats:
         """The spread that goes with each row of means. ``size`` is used by the law that has one."""
-        resolution = 1e-16 * float(np.vdot(observed, observed)) / observed.size or 1e-200  # the solver's
+        resolution = 1e-16 * float(np.vdot(observed, observed)) / observed.size  # the solver's
         errors = observed - mean
         return np.asarray(np.sqrt(np.vecdot(errors, errors) / errors.shape[-1] + resolution))[:, None]
 

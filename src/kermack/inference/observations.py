@@ -108,6 +108,11 @@ class Observations:
                 f"there are {len(self.values):,} values to fit, over the limit of {MAX_OBSERVATIONS:,}",
                 "Choose a period with --from and --to, or add the rows up by day or week.",
             )
+        if not (noise.counts or self.values.any()):
+            raise InputError(
+                "every value to fit is 0, which leaves least squares no scale",
+                "Check the column, --from and --to. For an upper limit from zero counts, use --noise poisson.",
+            )
         edges = np.cumsum([0] + [len(series.time) for series in self.series]).tolist()
         self.parts = [slice(a, b) for a, b in itertools.pairwise(edges)]
 

@@ -46,7 +46,8 @@ def minimise(
     points = space.clip(starts)
     value, slope, curvature = objective.local(points, np.arange(len(points)))
     ends = Minima(points, value, curvature, np.zeros(len(points), bool))
-    lanes, radius = np.arange(len(points)), np.ones(len(points))
+    lanes: NDArray[np.intp] = np.arange(len(points))
+    radius: Floats = np.ones(len(points))
     for left in reversed(range(iterations + 1)):
         tell(task)
         blocked = np.where(slope > 0, points <= space.low, points >= space.high)
@@ -59,9 +60,8 @@ def minimise(
             ends.converged[lanes] = ~going & (value < np.inf)
             if not (left and going.any()):
                 break
-            lanes, points, value, slope, curvature, radius, step, promise = (
-                each[going] for each in (lanes, points, value, slope, curvature, radius, step, promise)
-            )
+            lanes, points, value, slope = lanes[going], points[going], value[going], slope[going]
+            curvature, radius, step, promise = curvature[going], radius[going], step[going], promise[going]
         trial = space.clip(points + step)
         found = objective.local(trial, lanes)
         gain, length = (value - found.value) / promise, np.sqrt(np.vecdot(step, step))

@@ -67,6 +67,13 @@ class Problem:
         self.effort, self.stiff = _EFFORTS[method == "discrete"], False
         self.expected = Expectation(self, seen.series)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key != "expected"}  # it holds machine code
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.expected = Expectation(self, self.seen.series)
+
     def _own(self, name: str) -> float:
         return self.lever.value if self.lever and name == "R0" else float(self.model._inputs[name])
 

@@ -264,7 +264,7 @@ class Profiler:
         if unknown:
             highest = math.inf if unknown.kind == "size" and unknown.high == SIZES[1] else unknown.high
             ends = [unknown.low if down.open else ends[0], highest if up.open else ends[1]]
-        elif down.open and value(0.0) > 0:
+        elif down.open and value(0.0) >= 0:
             ends[0] = 0.0
         if self.names[index] == "R0" and down.open and 1 <= value(-down.inside.distance) < 1.05:
             ends[0], down.open, down.end = 1.0, False, 0.0  # this cliff is real: below it nothing grows

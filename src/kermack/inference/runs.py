@@ -41,6 +41,10 @@ class PatientRunner(Runner):
     """Without strata, it keeps a kernel's row from its first batch, and fills in only what changes."""
 
     _row: Floats | None = None
+    _constants: _Changing
+    _columns: list[int]  # where each constant lies in a row
+    _checked: _Changing
+    _bounds: list[checks._Bound]
 
     def _rows(
         self, inputs: dict[str, Any], count: int, initial: Floats | None, refusals: list[Any]

@@ -18,6 +18,7 @@ from kermack.inference.unknowns import Unknown
 MAX_STARTS = 1000
 ITERATIONS = 300
 _GUESSES = 48  # for each start
+_RIVAL = 10.0  # in -2 log-likelihood
 _LONG = 2000  # rows
 _TOLERANCE = 1e-7  # in -2 log-likelihood
 
@@ -48,7 +49,27 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
     ends = minimise(objective, first, tolerance=1e-3, iterations=ITERATIONS // 2)
     if np.isinf(ends.value.min()):
         raise _failure(problem)
+    rises = ends.value - ends.value.min()
+    if (rivals := (rises > 0.01) & (rises < _RIVAL)).any():  # a start may only have paused in a narrow valley
+        further = minimise(
+            Objective(problem, central=True), ends.points[rivals], tolerance=1e-6, iterations=50
+        )
+        for whole, part in zip(ends, further, strict=True):
+            whole[rivals] = part
+    _unwind(objective, ends)
     return settle(objective, ends.points[ends.value.argmin()], ends)
+
+
+def _unwind(objective: Objective, ends: Minima) -> None:
+    """Phases that are whole turns apart are one answer: keep that nearest the model's own value."""
+    space = objective.space
+    for index, each in enumerate(space.unknowns):
+        if each.kind == "signed":
+            values = space.values(ends.points)
+            values[:, index] -= math.tau * np.round((values[:, index] - each.value) / math.tau)
+            points = space.clip(space.points(values))
+            same = np.abs(objective.value(points) - ends.value) < 1e-4
+            ends.points[same] = points[same]
 
 
 def _usual_starts(problem: Problem) -> int:
