@@ -36,7 +36,7 @@ def assignments(given: Assignments | None, option: str) -> dict[str, Any]:
     """A mapping, or ``NAME=VALUE`` texts, as a dictionary."""
     if isinstance(given, Mapping):
         return dict(given)
-    found = {}
+    found: dict[str, Any] = {}
     for text in listed(given, option):
         parts = split_outside_brackets(text, ",")
         if not all("=" in part for part in parts) and len(parts) > 1:
