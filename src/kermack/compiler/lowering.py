@@ -198,7 +198,7 @@ class Program:
             for n in graph.beneath(self.rates)
             if n in plain
             and graph[n].op in _COSTLY
-            and plain.issuperset(filter(self.live, graph.beneath([n])))
+            and all(m in plain or not self.live(m) for m in graph.beneath([n]))
         ]
         self.jumpy = any(
             graph[n].op in (*COMPARISONS, "floor") and graph.reads(n, STATEFUL)

@@ -25,7 +25,7 @@ def arrays_at(
 ) -> Arrays:
     """The evaluator for a kernel's values (compartments, then any counts) and controls, a column per point."""
     ordered = np.empty_like(controls)
-    for control in system.controls.values():
+    for control in system.controls.values() if len(controls) else ():
         order = control.offset + laid_out(system.strata, control.axes)
         ordered[np.concatenate([order, order + control.size])] = controls[
             control.offset : control.offset + 2 * control.size
@@ -135,7 +135,7 @@ class Failure:
         emptied = self.values.copy()
         emptied[: system.n_states][empty] = 0
         moved = changes * self._rates(self.time, emptied)[rates]
-        empty &= np.bincount(states, moved, system.n_states) < -self.noise
+        empty &= np.bincount(states, moved, system.n_states) < -200 * self.noise
         if not empty.any():
             return None
         entry = int(np.where(empty[states], moved, 0).argmin())

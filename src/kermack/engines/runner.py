@@ -26,7 +26,7 @@ RTOL = 1e-8
 MAX_VALUES = 250_000_000  # in one batch: 2 GB
 MAX_PEOPLE = {"exact": 1e10, "binomial": 1e15}  # in a compartment
 MAX_OPERATIONS = 2e11  # in one run: a minute or so
-_STIFF_OPERATIONS = 2e8  # about what SciPy takes to load and to solve a small model
+_STIFF_OPERATIONS = 3e9  # about what SciPy takes to load and to solve a small model
 _EVALUATIONS = 400_000
 _ROUGH = {"rtol": 1e-5, "floor": 1e-2}
 
@@ -85,7 +85,7 @@ class Runner:
                 f"--dt {self.dt:g} makes {(end - start) / self.dt:,.0f} steps, over this model's limit of {most:,.0f}",
                 "Use a larger --dt or a shorter --until.",
             )
-        stiff = _STIFF_OPERATIONS / 1000 if self._can_hand_over() else np.inf
+        stiff = _STIFF_OPERATIONS / work if self._can_hand_over() else np.inf
         padded = np.concatenate([self.times, [np.inf]])
         self.settings = Settings(padded, float(start), end, rtol or RTOL, 0.0, *step, most, stiff)
         self.effort, self.log = effort, log if system.triggers else 0
@@ -150,7 +150,7 @@ class Runner:
             if not self.vary and initial is None and not refusals:
                 self._fixed = rows
         job = Job(self.kernel, rows, runs, self.settings, self.log)
-        faultless = not runs or job.run(first_run, seed, threads, halt and self.method in STOCHASTIC)
+        faultless = not runs or job.run(first_run, seed, threads, bool(halt) and self.method in STOCHASTIC)
         batch = Batch(self, job, inputs)
         if refusals or not faultless:
             self._mend(batch, job, refusals, halt)
@@ -161,7 +161,7 @@ class Runner:
     ) -> Floats:
         system, start = self.system, self.settings.start
         arrays = Arrays(system, inputs, start)
-        if self.vary or start:
+        if count and (self.vary or start):
             refusals += checks.faults(arrays)
         state = (
             arrays.initial_state(count)
@@ -250,12 +250,10 @@ class Runner:
             job = Job(self.kernel, row, 1, rough._replace(max_steps=rough.max_steps / 20), self.log)
             job.run(0, 0, 1, False)
             yield job, "rough"
-        if status != Status.TOO_LONG and self._can_hand_over():
+        if self._can_hand_over():
             from kermack.engines.stiff import solve_stiff
 
-            yield (
-                solve_stiff(
-                    self.kernel, row, self.settings, self.log, max(int(_EVALUATIONS * self.effort), 6000)
-                ),
-                "stiff",
-            )
+            # A run that is slow but not stiff is helped only if rounding noise was what held it back.
+            effort = self.effort / 10 if status == Status.TOO_LONG else self.effort
+            evaluations = max(int(_EVALUATIONS * effort), 6000)
+            yield solve_stiff(self.kernel, row, self.settings, self.log, evaluations), "stiff"
