@@ -183,6 +183,11 @@ def test_points_at_which_the_model_fails_cost_only_themselves():
     assert values(fit) == TRUTH
 
 
+def test_threads_change_nothing():
+    one, two = (town(counts(), intervals=False, forecast=2, threads=count).to_dict() for count in (1, 2))
+    assert one == two
+
+
 def test_a_listener_hears_of_progress_and_can_cancel():
     def cancel(task, fraction):
         if task == "Finding intervals":

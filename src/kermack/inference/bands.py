@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kermack.base.progress import tell
+from kermack.base.progress import part, tell
 from kermack.engines.launch import Floats
 from kermack.inference.objective import Objective
 from kermack.inference.observations import Observations, Series
@@ -75,7 +75,8 @@ def bands(
 ) -> list[Band]:
     """For the rows of each series. The curve is that of ``point``, or without one the draws' median."""
     expected = Expectation(problem, rows, effort=30 * problem.effort)
-    means = expected(draws.points)
+    with part(_TASK, 0.0):
+        means = expected(draws.points)
     ran = np.isfinite(means).all(axis=1)
     if ran.mean() < 0.5:
         batch = expected.run(draws.points[~ran][:1])
@@ -94,13 +95,11 @@ def bands(
         quantiles[:, row] = predictions[(np.array(LEVELS) * len(predictions)).astype(int)]
     found, first = [], 0
     for series, seen in zip(rows, problem.seen.series, strict=True):
-        part = slice(first, first := first + len(series.time))
-        if seen.values.min() >= 0 and not (low[part] < 0).any():
-            np.maximum(quantiles[:, part], 0, out=quantiles[:, part])
-        curve = Curve(
-            series.time, fitted[part], low[part], high[part], quantiles[0, part], quantiles[-1, part]
-        )
-        found.append(Band(curve, quantiles[:, part]))
+        own = slice(first, first := first + len(series.time))
+        if seen.values.min() >= 0 and not (low[own] < 0).any():
+            np.maximum(quantiles[:, own], 0, out=quantiles[:, own])
+        curve = Curve(series.time, fitted[own], low[own], high[own], quantiles[0, own], quantiles[-1, own])
+        found.append(Band(curve, quantiles[:, own]))
     return found
 
 

@@ -57,6 +57,7 @@ def fit(
     forecast: int | None = None,
     holdout: int | None = None,
     seed: int | None = None,
+    threads: int | None = None,
     **more: Unpack[FitOptions],
 ) -> Fit:
     """Estimate parameters and initial values from data, with 95% intervals.
@@ -79,6 +80,7 @@ def fit(
     forecast: how many reporting intervals to forecast.
     holdout: how many of the last rows to leave out, forecast and score.
     seed: fixes the starts, the bands and the sampler. It is 0 by default, but drawn afresh for sampling.
+    threads: the most threads to use. It never changes the result.
     """
     for key in sorted(more.keys() - FitOptions.__annotations__.keys()):
         hint = suggest(key, [*(fit.__kwdefaults__ or ()), *FitOptions.__annotations__], "options")
@@ -125,7 +127,9 @@ def fit(
     ranges = within_support(unknowns.read_bounds(bounds, everything), priors)
 
     with np.errstate(all="ignore"):
-        problem = Problem(ready, seen, names, ranges, options.method_named(method), dt)
+        problem = Problem(
+            ready, seen, names, ranges, options.method_named(method), dt, options.thread_count(threads)
+        )
         warnings = [*ready._warnings, *table.warnings, *seen.warnings, *cautions.about_data(problem, ready)]
         objective = Objective(problem)
         found, profiles, posterior = search(objective, starts, seed), dict[str, Profile](), None

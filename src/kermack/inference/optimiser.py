@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kermack.base.progress import tell
+from kermack.base.progress import part
 from kermack.engines.launch import Floats
 from kermack.inference.objective import Objective
 
@@ -44,12 +44,12 @@ def minimise(
     """Descend from each start until a step promises less than ``tolerance``. ``held`` coordinates stay put."""
     space = objective.space
     points = space.clip(starts)
-    value, slope, curvature = objective.local(points, np.arange(len(points)))
+    with part(task, 0.0):
+        value, slope, curvature = objective.local(points, np.arange(len(points)))
     ends = Minima(points, value, curvature, np.zeros(len(points), bool))
     lanes: NDArray[np.intp] = np.arange(len(points))
     radius: Floats = np.ones(len(points))
     for left in reversed(range(iterations + 1)):
-        tell(task)
         blocked = np.where(slope > 0, points <= space.low, points >= space.high)
         step, promise = _step(slope, curvature, radius, blocked if held is None else blocked | held)
         going = (promise > tolerance) & (radius > _NARROWEST) & (value < np.inf)
@@ -63,7 +63,8 @@ def minimise(
             lanes, points, value, slope = lanes[going], points[going], value[going], slope[going]
             curvature, radius, step, promise = curvature[going], radius[going], step[going], promise[going]
         trial = space.clip(points + step)
-        found = objective.local(trial, lanes)
+        with part(task, 1 - len(lanes) / len(starts)):
+            found = objective.local(trial, lanes)
         gain, length = (value - found.value) / promise, np.sqrt(np.vecdot(step, step))
         if gain.min() > 0.6:
             points, (value, slope, curvature) = trial, found

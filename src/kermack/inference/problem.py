@@ -37,6 +37,7 @@ class Problem:
         bounds: dict[str, unknowns.Range],
         method: str,
         dt: float | None,
+        threads: int | None,
     ) -> None:
         if method in STOCHASTIC:
             raise InputError(
@@ -46,6 +47,7 @@ class Problem:
         if dt is not None and method != "discrete":
             raise InputError(f"the {method} method takes no --dt", "For fixed steps, add --method discrete.")
         self.seen, self.noise, self.method, self.dt = seen, seen.noise, method, dt
+        self.threads = threads
         self.lever = None
         if "R0" in free and not threshold.is_parameter(model):
             self.lever = threshold.Lever(model, free, seen.origin)
@@ -137,7 +139,7 @@ class Expectation:
         self.piece = max(_PIECE // each, 8)
 
     def run(self, points: Floats) -> Batch:
-        return self.runner.run(self.problem.settings(points))
+        return self.runner.run(self.problem.settings(points), threads=self.problem.threads)
 
     def __call__(self, points: Floats) -> Floats:
         piece = _STIFF_PIECE if self.problem.stiff else self.piece

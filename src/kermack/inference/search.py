@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack.base.errors import ComputationError, KermackError
+from kermack.base.progress import part
 from kermack.engines.launch import Floats
 from kermack.inference.noise import NORMAL
 from kermack.inference.objective import Objective
@@ -45,7 +46,8 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
         problem.try_harder(space.first)
     count = starts or _usual_starts(problem)
     if count > 1:
-        first = np.concatenate([first, _promising(objective, count - 1, np.random.default_rng(seed))])
+        with part("Choosing starts", 0.0):
+            first = np.concatenate([first, _promising(objective, count - 1, np.random.default_rng(seed))])
     ends = minimise(objective, first, tolerance=1e-3, iterations=ITERATIONS // 2)
     if np.isinf(ends.value.min()):
         raise _failure(problem)
@@ -54,8 +56,8 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
         further = minimise(
             Objective(problem, central=True), ends.points[rivals], tolerance=1e-6, iterations=50
         )
-        for whole, part in zip(ends, further, strict=True):
-            whole[rivals] = part
+        for whole, some in zip(ends, further, strict=True):
+            whole[rivals] = some
     _unwind(objective, ends)
     return settle(objective, ends.points[ends.value.argmin()], ends)
 
@@ -199,8 +201,8 @@ def _failure(problem: Problem) -> KermackError:
     if not batch.ok[0]:
         return batch.error(0)
     means = problem.expected.observe(batch)[0]
-    for series, part in zip(problem.seen.series, problem.seen.parts, strict=True):
-        for row in np.flatnonzero(~np.isfinite(means[part]))[:1]:
+    for series, rows in zip(problem.seen.series, problem.seen.parts, strict=True):
+        for row in np.flatnonzero(~np.isfinite(means[rows]))[:1]:
             what = "negative or not finite" if problem.noise.counts else "not finite"
             return ComputationError(
                 f'"{series.expression}" is {what} at {series.time[row]}, where "{series.column}" is '
