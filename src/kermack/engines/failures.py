@@ -80,7 +80,8 @@ class Failure:
 
     def fault(self) -> ComputationError | None:
         """What is wrong with the model at this point, if anything is. Otherwise another solver may succeed."""
-        if self.status == Status.CHATTER:
+        restless = self.status == Status.TOO_LONG and self.fired.max(initial=0) > MAX_FIRINGS / 10
+        if self.status == Status.CHATTER or restless:
             return self._chatter()
         if self.status == Status.BAD_ACTION:
             name = self.system.triggers[int(self.detail)].name
@@ -171,8 +172,6 @@ class Failure:
         graph = self.system.graph
         if self.status in (Status.STUCK, Status.BAD_RATE):
             return self.explosion()
-        if self.fired.max(initial=0) > MAX_FIRINGS / 100:
-            return self._chatter()
         first = 0
         for channel in self.system.channels if self.method == "ode" else ():
             if any(
