@@ -180,7 +180,7 @@ def test_a_dictionary_crosses_and_a_dataframe_does_not():
         ({"until": float("nan")}, "--until"),
         ({"until": "soon"}, "--until"),
         ({"until": 1e9, "every": 1e-3}, "limit"),
-        ({"method": "gillespie"}, "methods are"),
+        ({"method": "gillespie"}, 'mean "exact"'),
         ({"runs": 10}, "--method exact"),
         ({"dt": 0.1}, "--every"),
         ({"method": "discrete", "dt": 0.3, "every": 1}, "whole number of steps"),

@@ -213,3 +213,18 @@ def numbered(pattern, count):
 def test_size_is_limited(more):
     with pytest.raises(km.InputError, match="limit"):
         km.loads('[compartments]\nS = 10\nI = 1\n[flows]\nf = "S -> I : S"\n' + more)
+
+
+def test_dividing_by_another_population_is_not_warned_of():
+    flows = {"bite": "Sv -> Iv : 0.15 * Sv * Ih / H", "cure": "Ih -> Sh : 0.01 * Ih"}
+    compartments = {"Sh": "H - Ih", "Ih": 1, "Sv": 10_000, "Iv": 0}
+    assert (
+        km.simulate(km.Model(compartments=compartments, parameters={"H": 1000}, flows=flows)).warnings == []
+    )
+
+
+def test_counts_beside_an_n_of_one_are_warned_of():
+    assert "--set N=1000" in km.simulate("sir", set="S=990, I=10", until=1).warnings[0]
+    assert "--set N=1." in km.simulate("sir", set="N=763, S=0.99, I=0.01", until=1).warnings[0]
+    assert km.simulate("sir", set="S=0.06, I=0.001", until=1).warnings == []
+    assert km.simulate("sir", set="N=1000, S=1000, I=10", until=1).warnings == []

@@ -14,6 +14,7 @@ from kermack.engines.protocol import METHODS
 
 MAX_TIMES = 10_000_000
 MAX_THREADS = 1024
+_OTHER_NAMES = {"gillespie": "exact", "ssa": "exact", "euler": "discrete", "tau": "binomial", "rk45": "ode"}
 
 
 def positive(value: Any, option: str, most: float = 1e15) -> float:
@@ -33,7 +34,8 @@ def whole(value: Any, option: str, most: int, least: int = 1) -> int:
 
 def method_named(method: Any) -> str:
     if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f'there is no method "{method}"', suggest(str(method), METHODS, "methods"))
+        known = _OTHER_NAMES.get(str(method).lower().split("-")[0], str(method))
+        raise InputError(f'there is no method "{method}"', suggest(known, METHODS, "methods"))
     return method
 
 

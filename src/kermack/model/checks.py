@@ -147,19 +147,54 @@ def check(system: System, inputs: Mapping[str, Any]) -> None:
 def cautions(system: System, inputs: Mapping[str, Any]) -> list[str]:
     """Warnings about a model that is legal, but probably not what its author meant."""
     if "suspects" not in system.memo:
-        system.memo["suspects"] = _mass_action(system)
+        system.memo["suspects"], system.memo["one population"] = _mass_action(system), _one_population(system)
     found = [text for flow in system.memo["suspects"] for text in _absurd(system, inputs, flow)]
+    if system.memo["one population"]:
+        found += _miscounted(system, inputs)
     return found + list(_unreciprocated(system, inputs)) if system.strata.rank else found
+
+
+def _one_population(system: System) -> bool:
+    """Whether flows join all compartments, and use an N that is declared apart from their initial values."""
+    declared, graph = system.declared, system.graph
+    if "N" not in declared.parameters or declared.signed:
+        return False
+    joined = {next(iter(declared.compartments))}
+    for _ in range(min(len(declared.compartments), 20)):
+        ends = ({end.name for end in flow.sources + flow.targets} for flow in declared.flows.values())
+        joined.update(*[names for names in ends if names & joined])
+    used = system.names["N"] in graph.beneath(channel.rate for channel in system.channels)
+    apart = system.start["N"] not in graph.beneath([system.start[name] for name in system.blocks][:1])
+    return used and apart and len(joined) == len(declared.compartments)
+
+
+def _miscounted(system: System, inputs: Mapping[str, Any]) -> Iterator[str]:
+    """Counts beside an N of 1, or fractions beside an N that is a count."""
+    values = Arrays(system, inputs)
+    people, declared = (
+        values.initial_state().sum(),
+        values.flat(values([system.start["N"]])[0], system.strata.axes).sum(),
+    )
+    if people > 1.5 * declared or 0 < 50 * people <= 50.1 < declared:
+        yield (
+            f"N is {number(declared, 6)}, but the compartments hold {number(people, 6)} in all, which changes the "
+            f"rate of transmission. If N is the population, add --set N={people:.10g}."
+        )
 
 
 def _mass_action(system: System) -> list[str]:
     """The flows whose rate is a product of two numbers of people, with no division by a third."""
 
+    graph, starts = system.graph, [system.start[name] for name in system.blocks]
+    populations = {"N"} | {graph[n].data for n in graph.beneath(starts) if graph[n].op == "input"}
+
     def degree(node: Node, args: list[int]) -> int:
-        if node.op == "state" or (node.op == "input" and node.data == "N"):
+        if node.op == "state" or (node.op == "input" and node.data in populations):
             return 1
-        if node.op in ("mul", "contract", "div"):
-            return args[0] - args[1] if node.op == "div" else sum(args)
+        if node.op == "div":  # people divided by anything are taken to be a share
+            return args[0] - max(args[1], args[0] > 0)
+        if node.op in ("mul", "contract"):
+            return sum(args)
         return max(args[-2:]) if node.op in ("add", "sub", "where", "sum", "neg") else 0
 
     rates = {

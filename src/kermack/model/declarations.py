@@ -57,7 +57,7 @@ class Declarations:
                 "Use [strata] for repeated structure.",
             )
 
-        self.name = fields.text(document.get("name", "model"), root.at("name"))
+        self.name = fields.text(document.get("name", origin.title), root.at("name"))
         self.doc = fields.text(document.get("doc", ""), root.at("doc"))
         self.time_unit = fields.text(document.get("time_unit", "day"), root.at("time_unit"), TIME_UNITS)
         self.strata = strata = read_strata(sections["strata"], places["strata"])

@@ -158,7 +158,9 @@ class Model:
 
     def replace(self, **keys: Any) -> Model:
         """Replace whole keys of the model file: ``replace(time_unit="week")``. None removes a key."""
-        return build(fields.plain({**self._document, **keys}, _ROOT), Origin(), Path())
+        return build(
+            fields.plain({**self._document, **keys}, _ROOT), Origin(title=self._origin.title), Path()
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The model as the keys of its file; ``Model(**model.to_dict())`` is the same model."""
@@ -213,6 +215,8 @@ class Model:
         hint = suggest(
             str(key), [*declared.parameters, *declared.compartments], "parameters and compartments"
         )
+        if key == "R0":
+            hint = "Here R0 follows from the flows. Use --target-r0 (km.calibrate), or set beta from it."
         if key == "N":
             hint = "Here N is the sum of the compartments: set their initial values."
         what = f"is a {kind}," if kind else "is"

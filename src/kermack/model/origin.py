@@ -16,10 +16,11 @@ _KEY = re.compile(rf"\s*+({_WORD.pattern})\s*+[=.]")
 
 
 class Origin(NamedTuple):
-    """The file a model came from. Both fields are empty for a model built in Python."""
+    """The file a model came from. The file and its text are empty for a model built in Python."""
 
     file: str | None = None
     text: str = ""
+    title: str = "model"  # for a model that has no name
 
     def lines_of(self, path: tuple[Key, ...]) -> list[tuple[int, str]]:
         """The numbered lines of the entry at ``path``, or of the nearest entry that encloses it."""
