@@ -1,5 +1,6 @@
 """Strata, stages, extinction, calibration and many rows at once."""
 
+import pickle
 import sys
 import threading
 
@@ -172,3 +173,31 @@ def test_the_time_limit_stops_the_work_in_any_thread():
     thread.join(60)
     assert answers == [None, None]
     assert within(60, lambda: 3) == 3
+
+
+def test_small_shares_of_the_population_leave_no_decimals_in_the_formula():
+    start = {"S": "0.06 * N", "I": "1e-4 * N", "R": "N - S - I"}
+    assert km.analyze("sir-demography", set=start).R0_formula == "beta/(gamma + mu)"
+
+
+@pytest.mark.parametrize("beta", [0.15, 0.21])
+def test_stages_alone_make_no_waves(beta):
+    flows = {"catch": "S -> I : beta * S * I", "mend": {"flow": "I -> S : 0.2 * I", "stages": 4}}
+    model = km.Model(
+        infected=["I"], compartments={"S": 0.99, "I": 0.01}, parameters={"beta": beta}, flows=flows
+    )
+    equilibria = km.analyze(model).equilibria
+    assert [each.period for each in equilibria] == [None] * len(equilibria)
+    rest = equilibria[-1]
+    assert rest.verdict == "stable node"
+    assert rest.eigenvalues.imag.any()
+    run = km.simulate(model, until=12 * rest.damping_time, every=rest.damping_time, rtol=1e-11)
+    gaps = run["I"] - rest.state["I"]
+    assert gaps[-2] / gaps[-1] == pytest.approx(2.71828, rel=1e-3)
+
+
+@pytest.mark.parametrize("command", [km.analyze, km.course, km.show])
+def test_results_can_be_pickled_after_use(command):
+    result = command("sir-demography")
+    fields = result.to_dict()
+    assert pickle.loads(pickle.dumps(result)).to_dict() == fields

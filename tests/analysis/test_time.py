@@ -89,3 +89,16 @@ def test_rows_may_differ_in_period_and_start():
     assert basic_reproduction(model.set(beta="exp(-k * t)"), ["k"], [[0], [1]], start=2) == approx(
         [5, 5 / math.e**2]
     )
+
+
+def test_school_terms_have_a_formula_in_the_mean_rate():
+    result = km.analyze("seir-demography", set={"beta": "0.6 if t % 365 < 200 else 0.3"})
+    assert result.R0_formula == "sigma*mean(beta)/((gamma + mu)*(mu + sigma))"
+    assert "mean" in result.R0_latex
+
+
+def test_no_formula_in_means_where_they_do_not_give_the_averaged_number():
+    wave = "2 if t % 10 < 5 else 1"
+    model = written("I", {"S": 0.9, "I": 0.1}, {"a": wave, "b": wave}, "S -> I : a * b * S * I", "I -> S : I")
+    result = km.analyze(model)
+    assert (result.R0_averaged, result.R0_formula) == (approx(2.5), None)

@@ -203,3 +203,17 @@ def test_a_cluster_gives_the_same_comparison():
         spread = km.compare(SCHOOL, "x: R=300", scheduler=client, **options)
     assert tasks.data
     assert spread.to_dict() == km.compare(SCHOOL, "x: R=300", **options).to_dict()
+
+
+def test_a_total_over_people_and_mosquitoes_says_so():
+    model = km.Model(
+        infected=["Ih", "Iv"],
+        compartments={"Sh": 0.99, "Ih": 0.01, "Sv": 1, "Iv": 0},
+        parameters={"a": 0.3},
+        flows={"bitten": "Sh -> Ih : a * Sh * Iv", "fed": "Sv -> Iv : a * Sv * Ih", "mend": "Ih -> : Ih / 9"},
+    )
+    assert "adds up 2 populations. For one alone, give --cases bitten" in str(
+        km.compare(model, "nets: a=0.1")
+    )
+    assert "adds up" not in str(km.compare(model, "nets: a=0.1", cases="bitten"))
+    assert "adds up" not in str(km.compare(SCHOOL, "vaccinated: R=300"))

@@ -69,6 +69,9 @@ class Analysis(Result):
         if base.invasion and np.isinf(base.invasion.number[0]):
             self._warn(ENDLESS)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Analysis, (self._base, self.efficacy, self._run), {"warnings": self.warnings}
+
     def _warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
@@ -126,9 +129,7 @@ class Analysis(Result):
             return None
         formula = formula_of(self._base, invasion)
         if formula is None:
-            self._warn(
-                "No short formula for R0 was found in the time allowed. Its value does not depend on one."
-            )
+            self._warn("No short formula for R0 was found. Its value does not depend on one.")
         return formula
 
     @property

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from kermack.analysis.curves import outline, peak_of, prevalence
+from kermack.analysis.roles import roles_of
 from kermack.base.errors import InputError, KermackError, suggest
 from kermack.base.progress import part
 from kermack.base.result import Result
@@ -184,6 +185,8 @@ class Comparison(Result):
             own = [row[key] for key in ("name", "peak", "peak_time", "total_infected")]
             rows.append(own + ([None] * len(gain) if row["name"] == BASELINE else gain))
         notes = [] if self._cases else ["The total includes those who were infected at the start."]
+        if not self._cases and len(hosts := roles_of(self.model._system).infections_by_host()) > 1:
+            notes.append(f"It adds up {len(hosts)} populations. For one alone, give --cases {hosts[0]}.")
         what = (
             f"{len(rows) - 1} scenario{'s' * (len(rows) != 2)} and the baseline"
             + f", {self.runs:,} runs each," * many

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
+from kermack.analysis.curves import prevalence
 from kermack.analysis.equilibria import Search, equilibria_obstacle
 from kermack.analysis.field import Field, Floats
 from kermack.analysis.generation import MAX_DENSE, effective_number
@@ -51,8 +52,7 @@ def followed(base: Baseline, of: Any) -> str:
     """The expression whose peaks are wanted, checked."""
     if not isinstance(of, str | None):
         raise InputError(f"--of is {of!r:.40}", 'Give a compartment or an expression, such as "I".')
-    names = base.system.blocks
-    text = of or ("I" if "I" in names else " + ".join(base.roles.infected) or next(iter(names)))
+    text = of or prevalence(base.model)
     graph, nodes = base.system.observe([text], "--of")
     if graph.reads(nodes[0], ["new"]):
         raise InputError(

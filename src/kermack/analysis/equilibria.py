@@ -25,6 +25,7 @@ from kermack.model.model import Model
 
 MAX_STATES = 400
 _MOST_STARTS = 240
+_FAINT = 3  # times faster than another mode, a damped one is gone before it can be seen
 _NOTHING = 1e-13  # of a host's size
 
 
@@ -53,14 +54,29 @@ class Equilibrium:
         return fields | {"eigenvalues": [[value.real, value.imag] for value in self.eigenvalues]}
 
 
-def verdict_on(eigenvalues: NDArray[np.complex128]) -> tuple[bool, str]:
+def slowest_wave(eigenvalues: NDArray[np.complex128], endemic: bool) -> complex | None:
+    """The eigenvalue of the slowest oscillation that a run would show. The rightmost value comes first.
+
+    A chain of stages has complex eigenvalues that never show. Without infection they lie behind the real growth
+    rate of the cases. With it, they fade before they swing, and long before a real mode does.
+    """
+    moving = eigenvalues[eigenvalues != 0]
+    for value in moving[moving.imag > 0]:
+        ahead = moving.real[(moving.imag == 0) & (moving.real > value.real)]
+        faint = value.imag < -value.real and (ahead > value.real / _FAINT).any()
+        if not len(ahead) or (endemic and not faint):
+            return complex(value)
+    return None
+
+
+def verdict_on(eigenvalues: NDArray[np.complex128], swings: bool) -> tuple[bool, str]:
     """Whether small disturbances stay small, and the name of the equilibrium. The rightmost value comes first."""
     real = eigenvalues.real
     if not len(real):
         return True, "neutral"
     turning = eigenvalues[0].imag != 0
     if real[0] < 0:
-        return True, "stable spiral" if eigenvalues.imag.any() else "stable node"
+        return True, "stable spiral" if swings else "stable node"
     if real[0] == 0:
         return True, "centre" if turning else "neutral"
     if turning:
@@ -204,13 +220,14 @@ class Search:
     def _described(
         self, root: Floats, matrix: Floats, values: NDArray[np.complex128], continuum: bool
     ) -> Equilibrium:
-        stable, verdict = verdict_on(values)
         net, gross = self.field.balance(root[:, None])
         cases = root[self.infected & self.roles.read].any()
         shown = np.where(~self.roles.read & (np.abs(net) > 1e-9 * gross)[:, 0], np.nan, root)
         if not (self.base.invasion and np.array_equal(root, self.home)):
             shown = self._collected(shown)
-        slowest = next((value for value in values if value.imag), values[0] if len(values) else 0j)
+        wave = slowest_wave(values, bool(cases) or not self.roles.infected)
+        stable, verdict = verdict_on(values, wave is not None)
+        slowest = wave or (values[0] if len(values) else 0j)
         labels = self.system.state_labels()
         rounding = np.abs(matrix.diagonal()) < 1e-13 * np.abs(values).max(initial=0)
         return Equilibrium(

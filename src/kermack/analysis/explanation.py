@@ -68,12 +68,8 @@ def _invasion(result: Analysis) -> Section:
     )
     chances = result.extinction_per_case
     if len(chances) > 4:
-        rows.append(
-            (
-                "extinction from one case",
-                f"{number(min(chances.values()))} to {number(max(chances.values()))}",
-            )
-        )
+        ends = dict.fromkeys(number(end(chances.values())) for end in (min, max))
+        rows.append(("extinction from one case", " to ".join(ends)))
     elif len(chances) > 1 or result.extinction not in chances.values():
         rows += [(f"extinction from one case in {name}", chance) for name, chance in chances.items()]
     if base.invasion and base.timing.changing:

@@ -14,6 +14,8 @@ from kermack.analysis.generation import split
 from kermack.analysis.infection_free import returned
 from kermack.analysis.reproduction import Baseline, Invasion
 from kermack.analysis.symbolic import exact, expressions, symbol, within
+from kermack.base.errors import InputError
+from kermack.model.arrays import Arrays
 
 SECONDS = 5.0
 MAX_INFECTED = 40  # states
@@ -62,7 +64,8 @@ class _Derivation:
             system, [system.start[name] for name in system.blocks], [], sympy.S.Zero, self.near
         )
         for name, value in zip(system.blocks, starts, strict=True):
-            state[system.states(name).start] = value.xreplace(names)
+            fractions = {each: sympy.Rational(str(each)) for each in value.atoms(sympy.Float)}
+            state[system.states(name).start] = value.xreplace(names | fractions)  # so that shares of N cancel
         for host in self.roles.hosts:
             members, plainest = self.roles.states(host), [name for name in self.roles.naive if name in host]
             if plainest and not state[members].sum().free_symbols - set(names.values()):
@@ -195,28 +198,51 @@ def _with_symbols(base: Baseline) -> Baseline:
     return Baseline(base.model._with_inputs(names), base.timing.period) if names else base
 
 
+def _with_means(base: Baseline) -> tuple[Baseline, dict[Any, Any]]:
+    """The same model, in which each parameter that follows the seasons is held at its mean; and their symbols."""
+    system, field = base.system, base.field
+    names = [name for name in system.declared.parameters if system.graph.reads(system.names[name], ["time"])]
+    values = Arrays(system, field.inputs, field.times[:, 0])([system.names[name] for name in names])
+    means = {name: float(np.ravel(v) @ field.weights) for name, v in zip(names, values, strict=True)}
+    symbols = {symbol(name): sympy.Function("mean")(symbol(name)) for name in names}
+    return _with_symbols(Baseline(base.model.set(means), base.timing.period)), symbols
+
+
+def _found(base: Baseline, wanted: float, renamed: dict[Any, Any]) -> Formula | None:
+    """The first short formula whose value is the ``wanted`` one."""
+    if base.invasion is None:
+        return None
+    try:
+        derivation = _Derivation(base, base.invasion)
+        for candidate in derivation.candidates():
+            if math.isclose(derivation.number(candidate).real, wanted, rel_tol=1e-7):
+                shown = candidate.xreplace(renamed)
+                if len(text := sympy.sstr(shown, full_prec=False)) <= _LONGEST:
+                    return Formula(text, sympy.latex(shown))
+    except (
+        ArithmeticError,
+        NotImplementedError,
+        RecursionError,
+        TypeError,
+        ValueError,
+        sympy.BasePolynomialError,
+    ):
+        pass  # these are SymPy's ways to say that it cannot solve, invert or evaluate something
+    return None
+
+
 def formula_of(base: Baseline, invasion: Invasion, seconds: float = SECONDS) -> Formula | None:
     """The formula of the averaged R0; None if no short one is found within ``seconds``."""
-
-    base = _with_symbols(base)
-    invasion = base.invasion or invasion
+    wanted, plain = float(invasion.number[0]), _with_symbols(base)
 
     def derive() -> Formula | None:
+        formula = _found(plain, wanted, {})
+        if formula or not base.timing.period:
+            return formula
         try:
-            derivation = _Derivation(base, invasion)
-            for candidate in derivation.candidates():
-                value, text = derivation.number(candidate), sympy.sstr(candidate, full_prec=False)
-                if math.isclose(value.real, invasion.number[0], rel_tol=1e-7) and len(text) <= _LONGEST:
-                    return Formula(text, sympy.latex(candidate))
-        except (
-            ArithmeticError,
-            NotImplementedError,
-            RecursionError,
-            TypeError,
-            ValueError,
-            sympy.BasePolynomialError,
-        ):
-            pass  # these are SymPy's ways to say that it cannot solve, invert or evaluate something
-        return None
+            held, symbols = _with_means(base)
+        except InputError:  # a mean need not be a value that the model allows
+            return None
+        return _found(held, wanted, symbols) if symbols else None
 
     return within(seconds, derive)

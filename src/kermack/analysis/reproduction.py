@@ -117,6 +117,7 @@ class Baseline:
 
     def __init__(self, model: Model, period: float | None = None, start: float = 0.0) -> None:
         self.model, self.system, self.roles = model, model._system, roles_of(model._system)
+        self._given = model, period, start
         self.timing = timing_of(self.system, model._inputs, period)
         self.field = steady_field(self.system, model._inputs, self.timing, start)
         self.invasion: Invasion | None = None
@@ -125,6 +126,9 @@ class Baseline:
             invasion = Invasion(self.field, start)
             self.obstacle = invasion.obstacle()
             self.invasion = None if self.obstacle else invasion
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Baseline, self._given  # the system holds machine code
 
     @property
     def remembers(self) -> bool:

@@ -131,6 +131,11 @@ class Roles:
                 naive.append(name)
         return naive
 
+    def infections_by_host(self) -> list[str]:
+        """For each host that can be infected, the flows that do so, with commas between them."""
+        flows = ([flow for flow, ends in self.catching.items() if ends[0] in host] for host in self.hosts)
+        return [",".join(each) for each in flows if each]
+
     def states(self, names: Iterable[str]) -> Flags:
         """Which states belong to these compartments."""
         chosen = np.zeros(self.system.n_states, bool)
