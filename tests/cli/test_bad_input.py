@@ -139,3 +139,22 @@ def test_a_model_saved_by_notepad_reads_the_same(kermack, school, folder, mark, 
     ending = kermack("simulate notepad.toml")
     assert ending == kermack("simulate school.toml")
     assert ending.out.startswith("École\n")
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("simulate sir --beta 0.5", "--set beta=VALUE"),
+        ("simulate sir --N=1000", "--set N=VALUE"),
+        ("simulate sir --untill 5", 'Did you mean "--until"?'),
+        ("simulate sir --time_unit week", 'Did you mean "--time-unit"?'),
+        ("models --beta 1", "kermack models --help"),
+        ("simulate sir --set beta 0.5", "NAME=VALUE without spaces"),
+        ("simulate sir --set beta=1 gamma=2", '"gamma=2" belongs to no option'),
+        ("simulate sir --at 30: beta=1", "double quotes"),
+    ],
+)
+def test_slips_in_typing_get_their_remedy(kermack, line, remedy):
+    ending = kermack(line)
+    assert ending.status == 2
+    assert remedy in ending.err

@@ -108,3 +108,10 @@ def test_target_r0_warns_when_a_scenario_file_undoes_it(kermack, folder):
         "[baseline]\nset = { gamma = 0.4 }\n[scenarios.a]\nset = { R = 0.3 }\n"
     )
     assert "R0 is 1.5, not 3" in kermack("compare sir plans.toml --target-r0 3").err
+
+
+@pytest.mark.parametrize("line", ["--help", "simulate --help"])
+def test_help_gives_switches_no_type(kermack, line):
+    out = kermack(line).out
+    assert "--help" in out
+    assert "bool" not in out.lower()

@@ -15,7 +15,9 @@ from kermack.cli.options import (
     OUTPUT,
     OUTPUTS,
     READING,
+    RUN,
     negation,
+    only,
     option,
     panel,
 )
@@ -75,6 +77,7 @@ _UNCERTAINTY = "Uncertainty and forecasts"
         ("holdout", int, "K", "Leave out the last K rows, and score their forecast."),
         ("seed", int, "N", "Fix the starts, the bands and the sampler."),
     ),
+    *only(RUN, "threads"),
     *CHANGES,
     *READING,
     *OUTPUTS,

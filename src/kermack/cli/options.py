@@ -11,7 +11,7 @@ NEGATED = "no_"
 
 
 def argument(name: str, about: str, *, required: bool = True) -> Parameter:
-    default = typer.Argument(... if required else None, help=about, show_default=False)
+    default = typer.Argument(... if required else None, metavar=name.upper(), help=about, show_default=False)
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=str)
 
 
