@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -110,3 +111,20 @@ def test_a_bad_picture_is_refused(run):
         km.picture(run, "gif")
     with pytest.raises(km.InputError, match="no plot of a str"):
         km.picture("sir")
+
+
+@pytest.mark.parametrize("size", [1e4, 6e7, 8e9])
+def test_ticks_of_large_populations_do_not_overlap(size):
+    ax = style.figure(None, size=(4.5, 4))
+    style.thousands(ax.xaxis)
+    ax.set_xlim(0.05 * size, 0.15 * size)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 3
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_the_label_of_an_early_peak_stays_inside_the_axes():
+    ax = km.course("sir", until=400).plot()[0]
+    ax.figure.canvas.draw()
+    assert ax.texts[0].get_window_extent().x0 > ax.get_window_extent().x0

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from kermack.analysis.analyze import Analysis
     from kermack.analysis.course import Course
 
-_MOST_GAPS = 8  # that are labelled
+_MOST_GAPS = 10  # with more, labels would cross the waves
 
 
 def draw_course(result: Course, ax: Any = None, *, log: bool = False) -> Any:
@@ -56,7 +56,7 @@ def _waves(result: Course, ax: Axes, log: bool) -> None:
     if not log and result.series.min() >= 0:
         ax.set_ylim(bottom=0)
     span = result.time[-1]
-    for index, gap in enumerate(result.gaps[:_MOST_GAPS]):
+    for index, gap in enumerate(result.gaps if len(result.gaps) <= _MOST_GAPS else ()):
         if gap > span / 14:
             level = min(heights[index : index + 2])
             ends = (times[index], level), (times[index + 1], level)
@@ -68,7 +68,7 @@ def _waves(result: Course, ax: Axes, log: bool) -> None:
             f"{number(heights[0], 3)} on {model.time_unit} {number(times[0], 3)}",
             *peaks[0],
             (0, 6),
-            "center",
+            "left" if times[0] < span / 6 else "right" if times[0] > 5 * span / 6 else "center",
         )
     if result.predicted_period and len(peaks) > 1:
         ax.plot([], [], " ", label=f"natural period\n{number(result.predicted_period, 3)} {model.time_unit}s")

@@ -193,7 +193,15 @@ def people_label(model: Model) -> str:
 
 def thousands(axis: Any) -> None:
     """Write a linear axis's large numbers with commas, and its very small or large ones with a power of ten."""
-    from matplotlib.ticker import ScalarFormatter
+    from matplotlib.ticker import AutoLocator, ScalarFormatter
+
+    class Roomy(AutoLocator):
+        """Matplotlib leaves room for labels three ems wide, which millions outgrow."""
+
+        def tick_values(self, vmin: float, vmax: float) -> Any:
+            ems = 0.62 * len(f"{min(max(abs(vmin), abs(vmax)), 1e8):,.0f}") + 1
+            self.set_params(nbins="auto" if ems < 4 else max(2, min(9, int(3 * axis.get_tick_space() / ems))))
+            return super().tick_values(vmin, vmax)
 
     class Grouped(ScalarFormatter):
         def __call__(self, x: float, pos: int | None = None) -> str:
@@ -207,6 +215,8 @@ def thousands(axis: Any) -> None:
         formatter = Grouped(useOffset=False, useMathText=False)
         formatter.set_powerlimits((-5, 9))
         axis.set_major_formatter(formatter)
+        if axis.axis_name == "x" and type(axis.get_major_locator()) is AutoLocator:
+            axis.set_major_locator(Roomy())
 
 
 def legend(ax: Axes, handles: Any = None, title: str | None = None) -> None:
