@@ -46,7 +46,7 @@ class KermackError(Exception):
             return []
         start, end = self.span or (0, 0)
         cut = max(0, start - _EXCERPT_WIDTH // 2) if end > _EXCERPT_WIDTH else 0
-        shown = "".join(c if c.isprintable() else " " for c in self.excerpt[cut : cut + _EXCERPT_WIDTH])
+        shown = printable(self.excerpt[cut : cut + _EXCERPT_WIDTH])
         lines = ["    " + shown + ("..." if len(self.excerpt) > cut + _EXCERPT_WIDTH else "")]
         if self.span:
             lines.append(" " * (4 + start - cut) + "^" * max(1, min(end, cut + _EXCERPT_WIDTH) - start))
@@ -63,6 +63,11 @@ class ComputationError(KermackError, RuntimeError):
 
 class KermackWarning(UserWarning):
     """A result needs care. The same text is in the result's ``warnings``."""
+
+
+def printable(text: str) -> str:
+    """Text on one line, with a space for each control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def suggest(word: str, known: Iterable[str], what: str = "names") -> str:

@@ -7,6 +7,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from kermack.base.errors import printable
+
 Cell = str | float | None
 
 
@@ -35,7 +37,7 @@ def cell_text(cell: Cell) -> str:
     if cell is None:
         return "-"
     if isinstance(cell, str):
-        return "".join(c if c.isprintable() else " " for c in cell)
+        return printable(cell)
     return number(cell)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kermack.base.errors import InputError, suggest
+from kermack.base.errors import InputError, printable, suggest
 
 Cells = NDArray[Any]
 """A column: text in an object array, or numbers or dates where the source had types."""
@@ -116,7 +116,7 @@ def column_named(wanted: object, names: Collection[str], file: str) -> str:
 
 def quoted(cell: object) -> str:
     """A cell for a message: short, on one line, in quotes."""
-    text = "".join(c if c.isprintable() else " " for c in str(cell)[:61])
+    text = printable(str(cell)[:61])
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from kermack.base.errors import printable
 from kermack.formats.sbml.draft import Draft, Variable
 from kermack.formats.sbml.formulas import number
 from kermack.formats.sbml.names import ANNOTATION, SECONDS
@@ -30,16 +31,12 @@ _TAGS = {
 _REPEATED, _LONG, _DEEP = 16, 400, 30
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def _tag(parent: Element, tag: str, /, **attributes: str | bool | float) -> Element:
     """A child element. Empty attributes are left out."""
 
     def spelled(value: str | bool | float) -> str:
         if isinstance(value, str):
-            return _printable(value)
+            return printable(value)
         return str(value).lower() if isinstance(value, bool) else number(value).text
 
     return SubElement(parent, tag, {key: spelled(value) for key, value in attributes.items() if value != ""})
@@ -124,7 +121,7 @@ class _Markup:
             timeUnits=f"{unit}s" if unit in SECONDS else "dimensionless",
         )
         if doc := draft.system.declared.doc:
-            _tag(_tag(self.model, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml").text = _printable(doc)
+            _tag(_tag(self.model, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml").text = printable(doc)
         SubElement(
             _tag(self.model, "annotation"), "kermack:model", {"xmlns:kermack": ANNOTATION, **draft.remarks}
         )
