@@ -172,6 +172,45 @@ def test_an_open_decimal_mark_is_asked_for(text):
     assert read(text, decimal="point")["x"][1] == 1.336
 
 
+@pytest.mark.parametrize(
+    ("text", "mark"),
+    [
+        ("day,x\n0,304.0\n1,1.336\n", "point"),
+        ("day;x\n0;304.0\n1;1.336\n2;1.2\n3;2.0\n4;998.0\n5;\n", "point"),
+        ("day;x\n0;304,0\n1;1,336\n", "comma"),
+    ],
+)
+def test_counts_whose_thousands_became_decimals_are_asked_about(text, mark):
+    with pytest.raises(InputError, match=rf"(?s):3: .*1336 or 1\.336.*--decimal {mark}"):
+        read(text)
+    assert read(text, decimal=mark)["x"][:2].tolist() == [304, 1.336]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "304.5 1.336",
+        "762.0 700.125 20.336",
+        "304.0 1.336 0.5",
+        "3.0 1.336",
+        "304.0 1.336 2.0625",
+        "1304.0 1.336",
+        "100 55.125 250.25",
+    ],
+)
+def test_true_fractions_beside_whole_numbers_are_not_doubted(cells):
+    text = "day,x\n" + "".join(f"{day},{cell}\n" for day, cell in enumerate(cells.split()))
+    assert read(text)["x"].tolist() == [float(cell) for cell in cells.split()]
+
+
+def test_a_dash_under_a_lone_header_may_be_its_unit():
+    data = read("cases\n-\n1\n2\n")
+    np.testing.assert_array_equal(data["cases"], [np.nan, 1, 2])
+    assert "line 2" in data.warnings[0]
+    assert "unit" in data.warnings[0]
+    assert read("cases\nNA\n1\n2\n").warnings == read("cases\n1\n-\n2\n").warnings == []
+
+
 def test_a_fault_in_one_column_spares_the_others():
     data = read("day;cases;tests;icu;ward\n0;1;998;<5;A\n1;3;1.336;7;B\n")
     assert list(data.columns) == ["cases"]

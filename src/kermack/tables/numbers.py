@@ -127,13 +127,19 @@ class Numbers:
     def read(self, rows: Indices, lines: Indices, name: str, file: str, marks: Marks) -> Floats:
         """The numbers in ``rows``, NaN where missing. A cell that is not one number is an error."""
         mark = marks.given or self.mark or self._borrowed(marks)
-        unsettled = mark is None or (self._mixed and not marks.given)
+        unsettled = mark is None or (not marks.given and (self._mixed or self._only_padded(mark)))
         if unsettled and (doubtful := rows[self._doubtful[rows]]).size:
             cell = self._cells[doubtful[0]]
             small, large = sorted((number(cell, "."), number(cell, ",")), key=abs)
+            hint = "Say which mark is the decimal one: --decimal point or --decimal comma."
+            if self.mark and not self._mixed:
+                hint = (
+                    f"It stands beside whole hundreds. If it is {small:g}, give --decimal "
+                    f"{MARK_NAMES[self.mark]}. Otherwise write the counts without marks, or use the original file."
+                )
             raise InputError(
                 f"{quoted(cell)} in column {quoted(name)} could be {large:g} or {small:g}",
-                "Say which mark is the decimal one: --decimal point or --decimal comma.",
+                hint,
                 file=file,
                 line=int(lines[doubtful[0]]),
             )
@@ -157,6 +163,26 @@ class Numbers:
     def readable(self) -> Indices:
         """The rows that hold a number with either mark."""
         return np.flatnonzero(~(np.isnan(self._values["."]) & np.isnan(self._values[","])))
+
+    def _only_padded(self, mark: str) -> bool:
+        """Whether the column runs like 304.0, 998.0, 1.336: counts, with a mark that shows no true fraction.
+
+        A program that took the thousands mark for a decimal one saves them so, and writes 1.200 as 1.2.
+        """
+        if self.mark is None or not self._doubtful.any():
+            return False
+        values = np.abs(self._values[mark][~self._empty])
+        broken = values % 1 > 0
+        fractions = values[broken]
+        if not fractions.size or fractions.min() < 1 or values.max() >= 1000:
+            return False
+        if not np.allclose(fractions, fractions.round(3), rtol=1e-12, atol=0):
+            return False
+        # Wherever hundreds meet a fraction, the step must be smaller with the fraction read as thousands.
+        steps = np.flatnonzero(broken[1:] != broken[:-1])
+        counts, parts = values[steps + broken[steps]], values[steps + ~broken[steps]]
+        ratios = (counts / parts)[counts >= 100]
+        return bool(ratios.size and ratios.min() > math.sqrt(1000))
 
     def _borrowed(self, marks: Marks) -> str | None:
         """The other columns' mark, or the point that goes with commas between cells.
