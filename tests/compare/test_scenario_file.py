@@ -7,14 +7,8 @@ from hypothesis import strategies as st
 
 import kermack as km
 
-FIXTURE = Path(__file__).with_name("format-1.toml")
+FIXTURE = Path(__file__).parents[1] / "format-1" / "scenarios.toml"
 TEXT = FIXTURE.read_text()
-
-
-def test_format_1_opens():
-    totals = km.compare(FIXTURE).total_infected
-    assert list(totals) == ["baseline", "vaccinated", "shut at once", "moved", "text", "table"]
-    assert list(totals.values()) == pytest.approx([742.60, 395.98, 1, 688.15, 10, 20], abs=0.005)
 
 
 def test_a_file_is_written_as_it_was_read(tmp_path):
