@@ -165,7 +165,7 @@ def test_a_scenario_file_is_read_by_compare_and_opens_as_it_was_saved(ask):
     assert {key: opened[key] for key in state} == state
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
 def test_a_model_file_opens_as_notepad_saves_it(ask, encoding):
     text = AGES + "# Größe\n"
     assert ask("open", content=packed(text.replace("\n", "\r\n").encode(encoding)))["scenario"] == {

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
+import json
 import os
 import re
 from collections.abc import Iterable
@@ -58,9 +58,8 @@ def _is_scenario_file(text: str) -> bool:
 
 
 def _decoded(raw: bytes) -> str:
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        text = raw.decode(json.detect_encoding(raw))  # UTF-8, -16 or -32, with or without a mark
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     return re.sub(r"\r\n?", "\n", text)
