@@ -112,8 +112,8 @@ def test_a_failed_run_names_its_flow_and_time(kermack, school, flow, words):
 def test_in_a_sweep_only_the_failed_run_is_marked(kermack, school):
     school("gamma * I", "I * (gamma - 0.2)")
     ending = kermack("sweep school.toml --vary gamma=0.1,0.5 --json")
-    assert [run["failed"] for run in ending.json["runs"]] == [True, False]
-    assert ending.json["runs"][0]["final"]["S"] is None
+    assert [run["failed"] for run in ending.json["rows"]] == [True, False]
+    assert ending.json["rows"][0]["final"]["S"] is None
 
 
 def test_counts_without_division_by_N_are_warned_of_once(kermack, school):

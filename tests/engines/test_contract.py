@@ -155,7 +155,7 @@ def test_in_a_sweep_only_the_failed_run_is_marked():
     np.testing.assert_allclose(result["X"][:, -1], [2, np.nan, np.nan, np.nan, 1], rtol=1e-7)
     errors = result.to_pandas()["error"].tolist()
     assert "blows up at day 1" in errors[1] and "negative rate" in errors[2] and "above its max" in errors[3]
-    assert result.to_dict()["runs"][1]["final"] == {"X": None}
+    assert result.to_dict()["rows"][1]["final"] == {"X": None}
     assert "3 of 5 runs failed" in result.warnings[0]
 
 

@@ -79,7 +79,7 @@ class Ensemble(ManyRuns):
 
     _view = "runs:draw_ensemble"
 
-    def quantiles(self, name: str, levels: Sequence[float] = LEVELS) -> Floats:
+    def quantiles(self, name: str, /, levels: Sequence[float] = LEVELS) -> Floats:
         """Bands of a compartment or an expression: an array of levels by times."""
         shares = np.atleast_1d(np.asarray(levels, float))
         if not ((shares >= 0) & (shares <= 1)).all():
@@ -91,7 +91,7 @@ class Ensemble(ManyRuns):
             return np.array([histogram.quantile(share)[cells] for share in shares])
         return np.asarray(np.quantile(self[name], shares, axis=0, method="inverted_cdf"))
 
-    def mean(self, name: str) -> Floats:
+    def mean(self, name: str, /) -> Floats:
         """The mean over runs of a compartment or an expression, at each time."""
         histogram, cells = self._tally.histogram, self._cells(name)
         means: Floats = histogram.sums[cells] / self.runs if histogram and cells else self[name].mean(axis=0)
@@ -107,7 +107,7 @@ class Ensemble(ManyRuns):
 
         Minor outbreaks stay below the order of N^(2/3) even at the threshold (Martin-Löf 1998).
         """
-        people = sum(np.sum(value) for value in self.model.compartments.values())
+        people = self.model._population
         return int(min(people / 10, people ** (2 / 3) + 1e-6))
 
     @property

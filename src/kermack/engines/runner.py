@@ -18,15 +18,14 @@ from kermack.engines.failures import Failure
 from kermack.engines.kernels import kernel_of
 from kermack.engines.launch import Floats, Job, Settings
 from kermack.engines.protocol import STOCHASTIC, Layout, Status, Variant
-from kermack.model import checks
-from kermack.model.arrays import Arrays
+from kermack.engines.rows import Refusals, Rows
 from kermack.model.model import Model
 
 RTOL = 1e-8
 MAX_VALUES = 250_000_000  # in one batch: 2 GB
-MAX_PEOPLE = {"exact": 1e10, "binomial": 1e15}  # in a compartment
 MAX_OPERATIONS = 2e11  # in one run: a minute or so
 _STIFF_OPERATIONS = 3e9  # about what SciPy takes to load and to solve a small model
+_STIFF_VALUES = 1500  # the stiff solver factors a dense Jacobian
 _EVALUATIONS = 400_000
 _ROUGH = {"rtol": 1e-5, "floor": 1e-2}
 
@@ -38,6 +37,7 @@ class Runner:
     and ``history`` also records them and what interventions did, so that any expression can be observed.
     ``peaks`` is 1 for each compartment's peak, or 2 for each stratum's too. ``wide`` chooses between the kernel
     for one run and that for batches. ``effort`` scales the limits of work, and ``log`` is how many firings to keep.
+    Without ``stiff``, a stiff run fails instead of going to the slow solver.
     """
 
     def __init__(
@@ -57,6 +57,7 @@ class Runner:
         wide: bool = True,
         effort: float = 1.0,
         log: int = 0,
+        stiff: bool = True,
     ) -> None:
         self.method = options.method_named(method)
         self.vary = [str(model._find(name)[1]) for name in vary]
@@ -85,20 +86,18 @@ class Runner:
                 f"--dt {self.dt:g} makes {(end - start) / self.dt:,.0f} steps, over this model's limit of {most:,.0f}",
                 "Use a larger --dt or a shorter --until.",
             )
-        stiff = _STIFF_OPERATIONS / work if self._can_hand_over() else np.inf
+        self._stiff = stiff and kernel.layout.n_values <= _STIFF_VALUES
+        stiff_steps = _STIFF_OPERATIONS / work if self._stiff else np.inf
         padded = np.concatenate([self.times, [np.inf]])
-        self.settings = Settings(padded, float(start), end, rtol or RTOL, 0.0, *step, most, stiff)
+        self.settings = Settings(padded, float(start), end, rtol or RTOL, 0.0, *step, most, stiff_steps)
         self.effort, self.log = effort, log if system.triggers else 0
-        self._fixed: Floats | None = None
+        self._rows = Rows(kernel.program, self.vary, float(start))
 
     def given(self, model: Model) -> Runner:
         """This runner for a model of the same system, with other numbers."""
         twin = object.__new__(Runner)
-        vars(twin).update(vars(self), model=model, _fixed=None)
+        vars(twin).update(vars(self), model=model, _rows=Rows(self.kernel.program, (), self.settings.start))
         return twin
-
-    def _can_hand_over(self) -> bool:
-        return self.kernel.layout.n_values <= 1500  # the stiff solver factors a dense Jacobian
 
     def _step(self, start: float, end: float) -> tuple[float, float]:
         steps = (self.times[self.times < end] - start) / self.dt
@@ -143,12 +142,7 @@ class Runner:
                 f"the result would hold more than the limit of {MAX_VALUES:,} numbers",
                 "Use a larger --every, a shorter --until, or fewer runs.",
             )
-        refusals: list[Any] = []
-        rows = self._fixed
-        if rows is None or initial is not None:
-            rows = self._rows(inputs, distinct, initial, refusals)
-            if not self.vary and initial is None and not refusals:
-                self._fixed = rows
+        rows, refusals = self._rows(inputs, distinct, initial)
         job = Job(self.kernel, rows, runs, self.settings, self.log)
         faultless = not runs or job.run(first_run, seed, threads, bool(halt) and self.method in STOCHASTIC)
         batch = Batch(self, job, inputs)
@@ -156,47 +150,7 @@ class Runner:
             self._mend(batch, job, refusals, halt)
         return batch
 
-    def _rows(
-        self, inputs: dict[str, Any], count: int, initial: Floats | None, refusals: list[Any]
-    ) -> Floats:
-        system, start = self.system, self.settings.start
-        arrays = Arrays(system, inputs, start)
-        if count and (self.vary or start):
-            refusals += checks.faults(arrays)
-        state = (
-            arrays.initial_state(count)
-            if initial is None
-            else np.array(np.broadcast_to(initial, (count, system.n_states)).T)
-        )
-        np.maximum(
-            state,
-            np.where(system.signed_states(), -np.inf, 0)[:, None] if system.declared.signed else 0,
-            out=state,
-        )
-        for wrong, _ in refusals:
-            state[:, np.broadcast_to(wrong, count)] = 0
-        if self.method in STOCHASTIC:
-            state = self._whole_people(state)
-        return self.kernel.program.rows(inputs, start, state)
-
-    def _whole_people(self, state: Floats) -> Floats:
-        rounded, most = state.round(), MAX_PEOPLE[self.method]
-        for row, run in np.argwhere(
-            (np.abs(state - rounded) > 1e-9 + 1e-13 * np.abs(state)) | (state > most)
-        )[:1]:
-            name = self.system.state_labels()[row]
-            if state[row, run] > most:
-                raise InputError(
-                    f"{name} starts above the {self.method} method's limit of {most:g} people",
-                    "Use --method binomial up to 1e15, or --method ode.",
-                )
-            raise InputError(
-                f"the {self.method} method counts whole people, but {name} starts at {number(state[row, run], 8)}",
-                "Set N to the size of the population and the initial values to whole numbers, such as --set N=1000 --set I=10.",
-            )
-        return rounded
-
-    def _mend(self, batch: Batch, job: Job, refusals: list[Any], halt: bool) -> None:
+    def _mend(self, batch: Batch, job: Job, refusals: Refusals, halt: bool) -> None:
         """Give each failed run to another solver if one may succeed, and otherwise mark it."""
         status = job.summary[:, Layout.STATUS]
         for wrong, error in reversed(refusals):
@@ -250,7 +204,7 @@ class Runner:
             job = Job(self.kernel, row, 1, rough._replace(max_steps=rough.max_steps / 20), self.log)
             job.run(0, 0, 1, False)
             yield job, "rough"
-        if self._can_hand_over():
+        if self._stiff:
             from kermack.engines.stiff import solve_stiff
 
             # A run that is slow but not stiff is helped only if rounding noise was what held it back.

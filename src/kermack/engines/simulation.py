@@ -158,6 +158,11 @@ class Simulation(Runs):
         return dict(list(self._ends.items())[len(self._batch.layout.tracks) :])
 
     @property
+    def final_size(self) -> float | None:
+        """Infections after the start; None if the model does not say which flows are infections."""
+        return sum(self._ends[name] for name in self.model.infections) if self.model.infections else None
+
+    @property
     def peaks(self) -> dict[str, Peak]:
         """Each compartment's peak, located between the output times."""
         summary, layout = self._batch.summary[0], self._batch.layout

@@ -113,7 +113,7 @@ class Sweep(ManyRuns):
                 "error": self._tally.error(run),
             }
 
-        return {"runs": [entry(run) for run in range(self.runs)], **self._seed_field()}
+        return {"runs": self.runs, "rows": [entry(run) for run in range(self.runs)], **self._seed_field()}
 
     def _sections(self) -> list[Section]:
         columns: list[tuple[str, Floats]] = list(self.values.items())

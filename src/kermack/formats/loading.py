@@ -43,6 +43,8 @@ def load(model: ModelLike) -> Model:
     if name in built_in_names() or (name.lower() in built_in_names() and not os.path.isfile(name)):
         return _built_in(name.lower())
     if not os.path.exists(name) and not Path(name).suffix:
+        if os.path.isfile(name + ".toml"):
+            raise InputError(f'there is no model "{name}"', f'Did you mean "{name}.toml"?')
         raise InputError(
             f'"{name[:100]}" is neither a built-in model nor a file',
             suggest(name, built_in_names(), "built-in models"),

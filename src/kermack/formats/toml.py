@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from pathlib import PurePath
 from typing import Any
 
 from kermack.base.errors import InputError
@@ -51,7 +52,7 @@ def parse_toml(text: str, file: str | None) -> tuple[dict[str, Any], Origin]:
         raise InputError(
             "the file holds a number that is too long", "Keep numbers below 1e308.", file=file
         ) from None
-    origin = Origin(file, text)
+    origin = Origin(file, text, PurePath(file).stem if file else "model")
     return fields.plain(document, Place("the file", (), origin)), origin
 
 

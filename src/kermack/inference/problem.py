@@ -11,10 +11,11 @@ from kermack.base.progress import tell
 from kermack.engines.batch import Batch
 from kermack.engines.launch import Floats
 from kermack.engines.protocol import STOCHASTIC, Layout, Status
+from kermack.engines.runner import Runner
 from kermack.inference import threshold, unknowns
 from kermack.inference.noise import LEAST_MEAN
 from kermack.inference.observations import Observations, Series
-from kermack.inference.runs import HastyRunner, PatientRunner, Reading
+from kermack.inference.runs import Reading
 from kermack.model.model import Model
 
 _PIECE = 2_000_000  # numbers held at once
@@ -113,13 +114,13 @@ class Expectation:
         ends = [seen.model_time(each.time) for each in series]
         begins = [np.maximum(seen.model_time(s.since), seen.origin) if s.incidence else None for s in series]
         times = np.unique(np.concatenate([*ends, *(each for each in begins if each is not None)]))
-        kind = PatientRunner if (problem.stiff if stiff is None else stiff) else HastyRunner
-        self.runner = runner = kind(
+        self.runner = runner = Runner(
             problem.model,
             np.maximum(times, seen.origin),
             vary=problem.vary,
             start=seen.origin,
             method=problem.method,
+            stiff=problem.stiff if stiff is None else stiff,
             dt=problem.dt,
             history=problem.history,
             effort=effort or problem.effort,

@@ -22,7 +22,7 @@ FAR_FROM_RECIPROCAL = 0.2
 _LARGEST = 1e300
 
 
-class _Bound(NamedTuple):
+class Bound(NamedTuple):
     """A node whose value must be finite and lie between ``low`` and ``high``."""
 
     name: str
@@ -33,7 +33,7 @@ class _Bound(NamedTuple):
     hint: str = "Choose a value within its range."
 
 
-def _bounds(system: System) -> tuple[list[_Bound], list[int]]:
+def bounds_of(system: System) -> tuple[list[Bound], list[int]]:
     """Every bound, causes before their effects, and the order in which to evaluate them."""
     if "bounds" in system.memo:
         return system.memo["bounds"]  # type: ignore[no-any-return]
@@ -42,10 +42,10 @@ def _bounds(system: System) -> tuple[list[_Bound], list[int]]:
         quantity = declared.compartments.get(name) or declared.parameters.get(name)
         if name in declared.compartments and quantity:
             low = max(quantity.low, -_LARGEST if name in declared.signed else 0)
-            bounds.append(_Bound(name, node, quantity.place, low, min(quantity.high, _LARGEST)))
+            bounds.append(Bound(name, node, quantity.place, low, min(quantity.high, _LARGEST)))
         elif quantity and not system.graph.reads(node, ["time"]):
             bounds.append(
-                _Bound(name, node, quantity.place, max(quantity.low, -_LARGEST), min(quantity.high, _LARGEST))
+                Bound(name, node, quantity.place, max(quantity.low, -_LARGEST), min(quantity.high, _LARGEST))
             )
         elif quantity and isinstance(table := quantity.value, TimeTable):
             if table.values.min() < quantity.low or table.values.max() > quantity.high:
@@ -53,7 +53,7 @@ def _bounds(system: System) -> tuple[list[_Bound], list[int]]:
                     "has values outside its min and max", "Mend the table, or widen the range."
                 )
         elif name in declared.definitions and not system.graph.reads(system.names[name], CHANGING):
-            bounds.append(_Bound(name, node, declared.definitions[name].place))
+            bounds.append(Bound(name, node, declared.definitions[name].place))
     for each, trigger in zip(declared.interventions, system.triggers, strict=True):
         timing = {
             "at": trigger.at,
@@ -65,12 +65,12 @@ def _bounds(system: System) -> tuple[list[_Bound], list[int]]:
             if moment is not None:
                 low = math.ulp(0) if key in ("every", "duration") else -_LARGEST
                 place = each.place.at(key, f'"{key}" of {each.place.what}')
-                bounds.append(_Bound("", moment, place, low, hint="Use a length of time above 0."))
+                bounds.append(Bound("", moment, place, low, hint="Use a length of time above 0."))
         if trigger.at is not None and trigger.end is not None:
             length = system.graph("sub", trigger.end, trigger.at)
             place = each.place.at("until", f"the length of {each.place.what}")
             bounds.append(
-                _Bound(
+                Bound(
                     "",
                     length,
                     place,
@@ -79,13 +79,13 @@ def _bounds(system: System) -> tuple[list[_Bound], list[int]]:
                 )
             )
     system.memo["bounds"] = bounds, system.graph.beneath(bound.node for bound in bounds)
-    return _bounds(system)
+    return bounds_of(system)
 
 
 def faults(values: Arrays) -> Iterator[tuple[NDArray[np.bool_], Callable[[int], InputError]]]:
     """For each bound that some point breaks: which points do, and the error for one of them."""
     system = values.system
-    bounds, order = _bounds(system)
+    bounds, order = bounds_of(system)
     for bound, value in zip(bounds, values([bound.node for bound in bounds], order), strict=True):
         least, most = (value.min(), value.max()) if value.ndim else (value, value)
         if bound.low <= least and most <= bound.high:
@@ -101,7 +101,7 @@ def faults(values: Arrays) -> Iterator[tuple[NDArray[np.bool_], Callable[[int], 
             wrong = ~((rows >= bound.low - np.nan_to_num(slack, posinf=0)) & (rows <= bound.high))
         if wrong.any():
 
-            def error(point: int, bound: _Bound = bound, rows: Any = rows, wrong: Any = wrong) -> InputError:
+            def error(point: int, bound: Bound = bound, rows: Any = rows, wrong: Any = wrong) -> InputError:
                 column = min(point, rows.shape[1] - 1)
                 row = int(wrong[:, column].argmax())
                 return _error(values, bound, float(rows[row, column]), row, point)
@@ -109,7 +109,7 @@ def faults(values: Arrays) -> Iterator[tuple[NDArray[np.bool_], Callable[[int], 
             yield wrong.any(axis=0), error
 
 
-def _error(values: Arrays, bound: _Bound, value: float, row: int, point: int) -> InputError:
+def _error(values: Arrays, bound: Bound, value: float, row: int, point: int) -> InputError:
     system = values.system
     axes = system.graph[bound.node].axes
     where = f" in {system.strata.labels(bound.name, axes)[row]}" if axes else ""

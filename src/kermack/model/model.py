@@ -203,6 +203,11 @@ class Model:
         ]
 
     @functools.cached_property
+    def _population(self) -> float:
+        """Everyone at the start."""
+        return float(Arrays(self._system, self._inputs).initial_state().sum())
+
+    @functools.cached_property
     def _warnings(self) -> list[str]:
         return checks.cautions(self._system, self._inputs)
 
