@@ -9,7 +9,7 @@ from scipy import stats
 from kermack.compiler import jit, maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.memory import Memory
-from kermack.compiler.random import Stream
+from kermack.compiler.random import Stream, squeeze
 
 TARGETS = {"host": jit.target(), "baseline": jit.BASELINE}
 
@@ -162,3 +162,14 @@ def test_streams_of_neighbouring_runs_are_independent():
     first = compiled(lambda b, run, _: stream(b, run).uniform(), 8, TARGETS["host"])(np.zeros(DRAWS))
     pairs = np.histogram2d(first[::2], first[1::2], 20, [[0, 1], [0, 1]])[0]
     assert stats.chisquare(pairs.ravel()).pvalue > 1e-4
+
+
+def test_the_squeeze_encloses_the_binomial_density():
+    for p in (0.5, 0.37, 0.02, 1e-5):
+        for n in np.ceil(np.linspace(80, 400, 97) / p):
+            mode, variance = np.floor((n + 1) * p), n * p * (1 - p)
+            k = mode + np.arange(-int(variance / 2 - 1), int(variance / 2 - 1) + 1)
+            normal, doubt = squeeze(np.abs(k - mode), 1 / variance)
+            assert (
+                np.abs(np.log(stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)) - normal) <= doubt
+            ).all()

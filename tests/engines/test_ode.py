@@ -174,7 +174,7 @@ def test_a_run_is_the_same_alone_and_in_any_lane(cpu, monkeypatch):
     alone = Runner(model, times, vary=["beta"], peaks=1, wide=False).run(values)
     target = jit.target()
     for width in (2, 4, 8) if cpu == "host" else (4,):
-        monkeypatch.setattr(jit, "target", lambda width=width: target._replace(width=width))
+        monkeypatch.setattr(jit, "target", lambda width=width: target._replace(native=width, width=width))
         together = Runner(model, times, vary=["beta"], peaks=1).run(values[::-1])
         np.testing.assert_array_equal(together.series[::-1], alone.series)
         np.testing.assert_array_equal(together.summary[::-1], alone.summary)

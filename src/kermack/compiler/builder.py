@@ -79,9 +79,9 @@ class Builder:
     def load(self, kind: str, address: str) -> str:
         return self.emit(f"load {kind}, ptr {address}, align 8")
 
-    def store(self, typed: str, address: str, blend: bool = False) -> None:
+    def store(self, typed: str, address: str) -> None:
         # Unless it is volatile, LLVM turns a blend in memory into a masked store, which AMD does slowly.
-        volatile = "volatile " if blend and not address.startswith("%a") else ""
+        volatile = "volatile " if typed.startswith("<") and not address.startswith("%a") else ""
         self._body.append(f"store {volatile}{typed}, ptr {address}, align 8")
 
     def element(self, base: str, index: int | Value, stride: int) -> str:

@@ -73,16 +73,31 @@ class Storage:
             index = shifted(point[axis], index * self.strata.extent(axis))
         return index  # type: ignore[no-any-return]
 
+    def levels(self, over: Sequence[tuple[int, Sequence[int]]]) -> Iterator[Point]:
+        """Loops over the chosen levels of some axes."""
+        if not over:
+            yield {}
+            return
+        axis, levels = over[0]
+        listed = None if levels[-1] - levels[0] + 1 == len(levels) else self.b.table(np.array(levels))
+        for i in self.b.range(len(levels)):
+            level = shifted(i, levels[0]) if listed is None else listed[i]
+            for rest in self.levels(over[1:]):
+                yield {axis: level, **rest}
+
     def points(self, axes: Axes, span: int | None = None) -> Iterator[Point]:
         """Loops over every element with these axes."""
         if not axes:
             yield {}
             return
-        first, *rest = layout(self.strata, axes)
-        extent = self.strata.extent(first)
-        for index in self.b.range(extent) if rest else self.b.each(extent, span):
-            for point in self.points(tuple(rest), span):
-                yield {first: index, **point}
+        *outer, last = layout(self.strata, axes)
+        whole = [(axis, range(self.strata.extent(axis))) for axis in outer]
+        if span:  # a product: one panel of the matrix stays in the cache for all the other axes
+            for index in self.b.each(self.strata.extent(last), span):
+                yield from ({**point, last: index} for point in self.levels(whole))
+        else:
+            for point in self.levels(whole):
+                yield from ({**point, last: index} for index in self.b.each(self.strata.extent(last)))
 
 
 class Frame:
@@ -185,7 +200,7 @@ class Frame:
             over = list(node.data)
         else:
             over = [(a, range(self.strata.extent(a))) for a in self.graph[node.args[0]].axes if a >= rank]
-        for levels in self._levels(over):
+        for levels in self.storage.levels(over):
             inner = {**point, **levels}
             if node.op == "sum":
                 total.set(total + self.at(node.args, inner)[0].number())
@@ -194,18 +209,6 @@ class Frame:
                 (weight,), (value,) = self.at(node.args[:1], inner), self.at(node.args[1:], met)
                 total.set(fma(weight.number(), value.number(), total))
         return total.now
-
-    def _levels(self, over: Sequence[tuple[int, Sequence[int]]]) -> Iterator[Point]:
-        """Loops over the chosen levels of some axes."""
-        if not over:
-            yield {}
-            return
-        axis, levels = over[0]
-        listed = None if levels[-1] - levels[0] + 1 == len(levels) else self.b.table(np.array(levels))
-        for i in self.b.range(len(levels)):
-            level = shifted(i, levels[0]) if listed is None else listed[i]
-            for rest in self._levels(over[1:]):
-                yield {axis: level, **rest}
 
     def _lookup(self, time: Value, table: int, column: int) -> Value:
         """A column of the segment that holds ``time``, found by bisection."""

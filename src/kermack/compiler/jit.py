@@ -18,7 +18,7 @@ _LOCK = threading.Lock()
 
 
 class Target(NamedTuple):
-    """A processor: its vectors hold ``native`` numbers, and a batch of runs uses ``width`` lanes."""
+    """A processor: its vectors hold ``native`` numbers, and a batch of runs uses up to ``width`` lanes."""
 
     cpu: str
     features: str
@@ -36,7 +36,6 @@ def _host() -> Target:
     except RuntimeError:
         return BASELINE
     native = 8 if features.get("avx512dq") else 4 if features.get("avx2") else 2
-    # Two vectors side by side hide each other's latency.
     return Target(llvm.get_host_cpu_name(), features.flatten(), native, min(8, 2 * native))
 
 

@@ -1,6 +1,6 @@
 """Elementary functions in vector form, since LLVM would call the scalar ones lane by lane.
 
-Each reduces its argument as Cody and Waite (1980) do, and sums a Taylor series past double precision.
+Each reduces its argument as Cody and Waite (1980) do, and sums an economised Taylor series.
 """
 
 from __future__ import annotations
@@ -31,6 +31,24 @@ _LN2 = _pieces("0.69314718055994530941723212145817656807550013436026", 2)
 _PI = _pieces("3.14159265358979323846264338327950288419716939937511", 4)
 
 
+def _economised(series: list[float], low: float, high: float, terms: int) -> list[float]:
+    """A series cut to ``terms``, its error spread evenly from ``low`` to ``high`` (Lanczos 1956)."""
+    middle, quarter = (low + high) / 2, ((high - low) / 4) ** 2
+    chebyshev = [[2.0], [-middle, 1.0]]  # monic, but for the first
+    while len(chebyshev) < len(series):
+        last, before = chebyshev[-1], chebyshev[-2]
+        parts = zip([0, *last], [*last, 0], [*before, 0, 0], strict=True)
+        chebyshev.append([shifted - middle * same - quarter * older for shifted, same, older in parts])
+    while len(series) > terms:
+        series = [a - series[-1] * b for a, b in zip(series[:-1], chebyshev[len(series) - 1], strict=False)]
+    return series
+
+
+_EXP = _economised([1 / math.factorial(n) for n in range(2, 16)], -0.347, 0.347, 10)
+_LOG = _economised([2 / (2 * n + 1) for n in range(1, 14)], 0, 0.0405, 7)
+_SIN = _economised([(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 13)], 0, 2.468, 8)
+
+
 def polynomial(x: Value, coefficients: Sequence[Operand]) -> Value:
     """The polynomial with these ascending coefficients, by Estrin's scheme, whose chains are short."""
     terms = list(coefficients)
@@ -57,7 +75,7 @@ def _exp_parts(x: Value) -> tuple[Value, Value]:
     """k and f such that exp(x) = 2^k (1 + f)."""
     k = fma(x, 1 / math.log(2), _ROUNDER) - _ROUNDER
     r = fma(k, -_LN2[1], fma(k, -_LN2[0], x))
-    return k, fma(r * r, polynomial(r, [1 / math.factorial(n) for n in range(2, 14)]), r)
+    return k, fma(r * r, polynomial(r, _EXP), r)
 
 
 def _two_to(k: Value) -> Value:
@@ -82,26 +100,26 @@ def tanh(x: Value) -> Value:
     return ((grown / (grown + 2.0)).bits() ^ (x.bits() & _SIGN)).from_bits()
 
 
-def _log_scaled(a: Value, b: Operand, gap: Value, terms: int) -> Value:
+def _log_scaled(a: Value, b: Operand, gap: Value) -> Value:
     """log(a / b), where the exponent field of ``gap`` is that of the power of two nearest to a / b."""
     field = gap >> 52
     k = (field | (1075 << 52)).from_bits() - (2.0**52 + 1023)
     near = (a.bits() - (field << 52) + _ONE).from_bits()
     s = (near - b) / (near + b)
     square = s * s
-    tail = fma(s * square, polynomial(square, [2 / (2 * n + 1) for n in range(1, terms)]), k * _LN2[1])
+    tail = fma(s * square, polynomial(square, _LOG), k * _LN2[1])
     return fma(k, _LN2[0], fma(s, 2.0, tail))
 
 
 def log_positive(x: Value) -> Value:
     """The logarithm of a positive, finite, normal number."""
     root_half = 0x3FE6A09E667F3BCD
-    return _log_scaled(x, 1.0, x.bits() + (_ONE - root_half), 10)
+    return _log_scaled(x, 1.0, x.bits() + (_ONE - root_half))
 
 
 def log_ratio(a: Value, b: Value) -> Value:
     """log(a / b) for positive numbers, accurate even when they are nearly equal."""
-    return _log_scaled(a, b, a.bits() - b.bits() + (_ONE + (1 << 51)), 11)
+    return _log_scaled(a, b, a.bits() - b.bits() + (_ONE + (1 << 51)))
 
 
 def log1p(x: Value) -> Value:
@@ -126,7 +144,7 @@ def _wave(x: Value, name: str) -> Value:
         r = fma(q, -piece, r)
     r = (r.bits() ^ (rounded.bits() << 63)).from_bits()
     square = r * r
-    series = polynomial(square, [(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11)])
+    series = polynomial(square, _SIN)
     # Rounding must not take 1 + cos(x) below zero.
     result = x.b.local(smaller(1.0, larger(-1.0, fma(r * square, series, r))), x.width)
     huge = abs(x) > _LARGEST_REDUCED

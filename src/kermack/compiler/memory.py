@@ -53,9 +53,7 @@ class Var(Value):
         if where is not None:
             mask = where if mask is None else mask & where
         new, old = self.b.alike(value, self)
-        self.b.store(
-            (new if mask is None else select(mask, new, old)).typed, self.address(), blend=mask is not None
-        )
+        self.b.store((new if mask is None else select(mask, new, old)).typed, self.address())
 
 
 class Array:

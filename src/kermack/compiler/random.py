@@ -10,7 +10,7 @@ import numpy as np
 from kermack.compiler import maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.memory import Var
-from kermack.compiler.values import Value, fma, joined, select, smaller
+from kermack.compiler.values import Value, fma, select, smaller
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _INVERT_BELOW = 80.0  # smaller means are drawn by inversion, and larger ones by rejection
@@ -97,9 +97,7 @@ class Stream:
         tails = fma(0.0248, width, fma(0.01, p, -0.0873))
         narrow = 1.0 / width
         centre, sure, height = fma(n, p, 0.5), fma(-4.2, narrow, 0.92), fma(5.1, narrow, 2.83) * spread
-        mode = maths.floor((n + 1.0) * p)
-        m1, nm1 = mode + 1.0, n - mode + 1.0
-        at_mode = _stirling(m1) + _stirling(nm1)
+        mode, precision = maths.floor((n + 1.0) * p), 1.0 / (n * p * (1.0 - p))
         waiting = b.local(True)
         with b.while_(lambda: waiting):
             u, v = self.uniform() - 0.5, self.uniform()
@@ -107,17 +105,20 @@ class Stream:
             steep = tails / edge
             k = maths.floor(fma(fma(2.0, steep, width), u, centre))
             count.set(k)
-            waiting.set((edge < 0.07) | (v > sure))
-            with b.where(waiting & (k >= 0.0) & (k <= n)):
-                k1, nk1 = k + 1.0, n - k + 1.0
-                above, below = (
-                    [m1, nm1, p * nk1, v * height * edge],
-                    [k1, nk1, (1.0 - p) * k1, fma(width, edge, steep)],
+            drawn = maths.log_ratio(v * height * edge, fma(width, edge, steep))
+            gap = abs(k - mode)
+            normal, doubt = squeeze(gap, precision)
+            near = fma(gap, precision, precision) < 0.5
+            waiting.set(~(((edge >= 0.07) & (v <= sure)) | (near & (drawn < normal - doubt))))
+            with b.where(waiting & ~(near & (drawn > normal + doubt)) & (k >= 0.0) & (k <= n)):
+                m1, nm1, k1, nk1 = mode + 1.0, n - mode + 1.0, k + 1.0, n - k + 1.0
+                density = (  # log P(k) - log P(mode), arranged so that nothing large cancels
+                    (mode + 0.5) * maths.log_ratio(m1, k1)
+                    + (nm1 - 0.5) * maths.log_ratio(nm1, nk1)
+                    + (k - mode) * maths.log_ratio(p * nk1, (1.0 - p) * k1)
+                    + ((_stirling(m1) + _stirling(nm1)) - (_stirling(k1) + _stirling(nk1)))
                 )
-                logs = maths.log_ratio(joined(above), joined(below)).split(4)
-                # log P(k) - log P(mode), arranged so that nothing large cancels
-                density = fma(mode + 0.5, logs[0], fma(nm1 - 0.5, logs[1], (k - mode) * logs[2]))
-                waiting.set(logs[3] > density + (at_mode - (_stirling(k1) + _stirling(nk1))))
+                waiting.set(drawn > density)
 
     def _reject_poisson(self, count: Var, mean: Value) -> None:
         b = self.b
@@ -139,6 +140,15 @@ class Stream:
                     (k + 0.5) * maths.log_ratio(mean, k + 1.0) + (k + 1.0 - mean) - _stirling(k + 1.0)
                 )
                 waiting.set(maths.log_ratio(v * height * edge, fma(width, edge, steep)) > log_density)
+
+
+def squeeze(gap: Value, precision: Value) -> tuple[Value, Value]:
+    """log P(k) - log P(mode) for a binomial, and a bound on its error (Kachitvichyanukul and Schmeiser 1988).
+
+    ``gap`` is |k - mode|, which must be below half the variance less one; ``precision`` is 1 / variance.
+    """
+    scaled = gap * precision
+    return -0.5 * gap * scaled, scaled * (((gap * (1 / 3) + 0.625) * gap + 1 / 6) * precision + 0.5)
 
 
 def _stirling(z: Value) -> Value:

@@ -97,7 +97,7 @@ class Exact(Chassis):
         lowest = rates[0]
         for rate in rates[1:]:
             lowest = smaller(rate, lowest)
-        return self.partial[-1], (lowest >= 0.0) & (self.partial[-1] < math.inf)
+        return self.partial[-1], lowest >= 0.0
 
     def step(self) -> None:
         b = self.b
@@ -111,6 +111,7 @@ class Exact(Chassis):
         )
         self.drawn.set(self.drawn + 1)
         with b.where(self.running & ~(legal & (time < self.horizon)), rare=True):
+            legal &= total >= 0.0  # and not NaN
             if self.program.bounds:  # new bounds will show whether the rates themselves are at fault
                 self.paused.set(~legal)
             else:
@@ -162,5 +163,7 @@ class Exact(Chassis):
         )
 
     def poll(self) -> None:
+        # An infinite rate stops the clock, and a restart then finds it.
+        self.paused.set(True, where=self.running & ~(self.intensity()[0] < math.inf))
         events = (self.polls.number() - self.began) * float(self.period)
         self.end(Status.TOO_LONG, events > larger(self.argument("max_steps"), 1000.0 * self.population))

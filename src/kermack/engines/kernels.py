@@ -91,7 +91,7 @@ def _build(system: System, variant: Variant, target: jit.Target) -> Kernel:
     spans = system.n_states >= _MANY_STATES and variant.method not in STOCHASTIC
     small = Layout(system, variant).n_values <= _UNROLLED_VALUES and program.size <= _UNROLLED_OPERATIONS
     unrolled = small and not system.strata.rank and engine is not Binomial
-    b = Builder(
-        target.width if variant.wide and not spans else 1, target.native, unrolled=unrolled, spans=spans
-    )
+    # A second vector hides the first one's latency, unless the solver has already run out of registers.
+    width = min(target.width, max(target.native, 4)) if engine is Ode else target.width
+    b = Builder(width if variant.wide and not spans else 1, target.native, unrolled=unrolled, spans=spans)
     return Kernel(engine(b, program, variant), target)

@@ -58,10 +58,10 @@ class Rows:
                 return rows, []
         system, arrays = self.system, Arrays(self.system, inputs, self.start)
         refusals = list(checks.faults(arrays)) if count and (self.vary or self.start) else []
-        if initial is None:
-            state = arrays.initial_state(count)
-        else:
-            state = np.array(np.broadcast_to(initial, (count, system.n_states)).T)
+        shape = (count, system.n_states)
+        state = (
+            arrays.initial_state(count) if initial is None else np.array(np.broadcast_to(initial, shape).T)
+        )
         least = np.where(system.signed_states(), -np.inf, 0)[:, None] if system.declared.signed else 0
         np.maximum(state, least, out=state)
         for wrong, _ in refusals:

@@ -128,6 +128,7 @@ def move_channels(system: System, name: str, move: Move, rate: int) -> list[Chan
             axes,
             (Term(_indices(system, block, origin), -1.0), Term(_indices(system, block, destination), 1.0)),
             counter,
+            signed=compartment in system.declared.signed,
         )
         for compartment in dict.fromkeys(move.compartments or system.blocks)
         for block in system.blocks[compartment]
