@@ -73,7 +73,7 @@ def test_damped_waves():
     assert (rest.period, rest.damping_time) == approx((9.943588, 1 / 0.024975), rel=2e-6)
     assert [peak.time for peak in result.course.peaks] == approx([15.087, 28.047, 39.736, 50.703], abs=5e-4)
     assert result.course.gaps[0] == approx(12.96, abs=5e-3)
-    assert result.course.predicted_period == approx(rest.period)
+    assert result.course.natural_period == approx(rest.period)
     assert result.final_size is None
 
 

@@ -201,3 +201,8 @@ def test_results_can_be_pickled_after_use(command):
     result = command("sir-demography")
     fields = result.to_dict()
     assert pickle.loads(pickle.dumps(result)).to_dict() == fields
+
+
+def test_a_course_lists_its_series_as_a_run_does():
+    assert list(km.course("sir")) == list(km.simulate("sir"))
+    assert "I" in km.course("sir")

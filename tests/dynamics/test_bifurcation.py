@@ -34,7 +34,7 @@ def test_the_annual_cycle_doubles(diagram):
     assert {1, 2} & {each.cycle for each in at(diagram, 0.155)} == {1}
     assert {1, 2} & {each.cycle for each in at(diagram, 0.157)} == {2}
     own = at(diagram, 0.2)[0]
-    assert sorted(own.points) == pytest.approx([1.1141e-4, 2.5205e-4], abs=5e-9)
+    assert sorted(own.levels) == pytest.approx([1.1141e-4, 2.5205e-4], abs=5e-9)
 
 
 def test_strong_seasons_give_chaos_with_deep_troughs(diagram):
@@ -72,13 +72,13 @@ def test_seasonal_results_convert_and_plot(diagram):
 def test_an_infection_that_dies_out_has_the_exponent_of_its_decay():
     model = km.load("sir-seasonal").set(period=10, mu=0.1, gamma=0.2)
     dying, lasting = km.bifurcation(model, "beta=0.27,0.9").attractors
-    assert (dying.cycle, dying.points[0], dying.lyapunov) == (1, 0, pytest.approx(-0.03, rel=1e-3))
-    assert (lasting.cycle, lasting.points[0] > 0.1) == (1, True)
+    assert (dying.cycle, dying.levels[0], dying.lyapunov) == (1, 0, pytest.approx(-0.03, rel=1e-3))
+    assert (lasting.cycle, lasting.levels[0] > 0.1) == (1, True)
 
 
 def test_the_infection_free_cycle_is_an_attractor_only_below_the_threshold():
     (found,) = km.bifurcation(MEASLES.set(E=0, I=0), "amplitude=0.02", starts=3).attractors
-    assert (found.cycle, found.starts, found.points[0] > 1e-4) == (1, 2, True)
+    assert (found.cycle, found.starts, found.levels[0] > 1e-4) == (1, 2, True)
     assert "unstable" in km.bifurcation(MEASLES.set(E=0, I=0), "amplitude=0.02", starts=1).warnings[0]
     waning = (
         km.load("seirs").set(mu=0, omega=0.001).declare(b=1).set(beta="b * (1 + 0.2 * cos(2 * pi * t / 365))")
@@ -90,7 +90,7 @@ def test_the_infection_free_cycle_is_an_attractor_only_below_the_threshold():
 def test_an_intervention_that_happens_once_leaves_its_lasting_effect_only(text, beta):
     (found,) = km.bifurcation("sir-seasonal", "amplitude=0.1", at=text, starts=1).attractors
     (plain,) = km.bifurcation("sir-seasonal", "amplitude=0.1", set={"beta": beta}, starts=1).attractors
-    assert (*found.points, found.lyapunov) == pytest.approx((*plain.points, plain.lyapunov), rel=1e-3)
+    assert (*found.levels, found.lyapunov) == pytest.approx((*plain.levels, plain.lyapunov), rel=1e-3)
     cycles = km.spectrum("sir-seasonal", at=text)
     assert cycles.peaks[0].period == pytest.approx(365, rel=1e-4)
 
@@ -102,7 +102,7 @@ def test_the_period_itself_can_vary():
         flows={"fill": "-> X : 1 + cos(2 * pi * t / T)", "drain": "X -> : X"},
     )
     for each in km.bifurcation(tank, "T=1,2.5,4").attractors:
-        assert each.points == pytest.approx([1 + 1 / (1 + (2 * np.pi / each.value) ** 2)], rel=1e-5)
+        assert each.levels == pytest.approx([1 + 1 / (1 + (2 * np.pi / each.value) ** 2)], rel=1e-5)
         assert each.lyapunov == pytest.approx(-1, rel=1e-3)
 
 
@@ -125,7 +125,7 @@ def test_a_repeating_pulse_is_a_season():
     )
     for each in km.bifurcation(tank, "p=0.2,0.6", of="X").attractors:
         kept = (1 - each.value) * np.exp(-2)
-        assert each.points == pytest.approx([(1 - each.value - kept) / (1 - kept)], rel=1e-5)
+        assert each.levels == pytest.approx([(1 - each.value - kept) / (1 - kept)], rel=1e-5)
         assert each.lyapunov == pytest.approx(np.log(kept) / 2, rel=1e-3)
 
 
@@ -184,3 +184,21 @@ def test_the_brusselator_has_its_hopf_bifurcation():
 def test_bad_input(model, vary, options, words):
     with pytest.raises(km.InputError, match=words):
         km.bifurcation(model, vary, **options)
+
+
+def test_one_strain_takes_over_where_their_numbers_are_equal():
+    model = km.Model(
+        infected=["A", "B"],
+        compartments={"S": 0.98, "A": 0.01, "B": 0.01},
+        parameters={"b": 0.5},
+        flows={
+            "a": "S -> A : 0.3 * S * A",
+            "c": "S -> B : b * S * B",
+            "d": "A -> S : A / 10",
+            "e": "B -> S : B / 10",
+        },
+    )
+    found = km.bifurcation(model, {"b": [0.2, 0.27, 0.34, 0.4]})
+    assert [(each.kind, each.value, each.level) for each in found.points] == [
+        ("transcritical", pytest.approx(0.3, rel=1e-5), pytest.approx(2 / 3, rel=1e-5))
+    ]

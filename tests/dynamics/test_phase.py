@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from analysis.textbook import ross_macdonald
 
 import kermack as km
 
@@ -109,3 +110,9 @@ def test_a_model_at_rest_still_has_a_picture():
 def test_bad_input(options, words):
     with pytest.raises(km.InputError, match=words):
         km.phase("sir", **options)
+
+
+def test_with_people_and_mosquitoes_the_defaults_are_the_textbook_ones():
+    model = ross_macdonald()
+    assert km.phase(model, starts=1).of == ("Ih", "Iv")
+    assert km.sensitivity(model, vary="a", samples=16, seed=1).of == "Ih"

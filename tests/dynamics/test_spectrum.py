@@ -119,3 +119,10 @@ def test_the_plot_marks_both_periods():
     marks = {line.get_label().split()[0]: line.get_xdata()[0] for line in below.lines}
     assert (marks["natural"], marks["forcing"]) == pytest.approx((1 / found.natural_period, 1 / 365))
     assert km.picture(km.spectrum({"t": DAYS, "$a^$": wave(9, 1)}), log=True).startswith(b"\x89PNG")
+
+
+def test_the_stages_of_a_closed_epidemic_give_no_natural_period():
+    flows = {"catch": "S -> I : S * I / 2", "mend": {"flow": "I -> R : I / 5", "stages": 4}}
+    model = km.Model(infected=["I"], compartments={"S": 0.99, "I": 0.01, "R": 0}, flows=flows)
+    with pytest.warns(km.KermackWarning, match="no cycles"):
+        assert km.spectrum(model).to_dict()["natural_period"] is None

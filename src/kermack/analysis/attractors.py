@@ -35,8 +35,8 @@ _PIECE = 4_000_000  # numbers held at once
 class Attractor(NamedTuple):
     """Where runs settle at one ``value`` of the parameter.
 
-    ``points`` are once a period, ``cycle`` is how many periods they take to repeat (None if they do not),
-    ``lyapunov`` is the largest exponent per unit of time, ``trough`` the lowest level between the points, and
+    ``levels`` are once a period, ``cycle`` is how many periods they take to repeat (None if they do not),
+    ``lyapunov`` is the largest exponent per unit of time, ``trough`` the lowest level between them, and
     ``starts`` how many starts led here.
     """
 
@@ -45,7 +45,7 @@ class Attractor(NamedTuple):
     lyapunov: float
     trough: float
     starts: int
-    points: Floats
+    levels: Floats
 
 
 def upstream(model: Model, graph: Graph, node: int) -> NDArray[np.bool_]:

@@ -65,7 +65,7 @@ class Bifurcation(Result):
             rows = [
                 (each.value, level, i, each.cycle, each.lyapunov)
                 for i, each in enumerate(self.attractors)
-                for level in each.points
+                for level in each.levels
             ]
         else:
             more = ["branch", "kind", "stable"]

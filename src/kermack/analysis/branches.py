@@ -41,8 +41,8 @@ class _Sample(NamedTuple):
     levels: list[float]
 
     @property
-    def pattern(self) -> list[tuple[str, int]]:
-        return sorted((each.kind, each.growing) for each in self.found)
+    def pattern(self) -> list[tuple[str, int, tuple[str, ...]]]:
+        return sorted((each.kind, each.growing, each.present) for each in self.found)
 
 
 def _pairs(before: _Sample, after: _Sample) -> dict[int, int]:
@@ -57,6 +57,7 @@ def _pairs(before: _Sample, after: _Sample) -> dict[int, int]:
             [
                 np.abs((a.state - b.state) / scale).mean()
                 + 10 * (a.kind != b.kind)
+                + (a.present != b.present)
                 + 0.1 * np.any((a.state == 0) != (b.state == 0))
                 + 0.1 * (a.growing != b.growing)
                 for a in before.found

@@ -95,7 +95,7 @@ class Comparison(Result):
             for key, values in zip(
                 ("peak_time", "peak", "total_infected", "averted"), (*own, averted), strict=True
             ):
-                row[f"{key}_q025"], row[f"{key}_q975"] = np.quantile(
+                row[f"{key}_q0.025"], row[f"{key}_q0.975"] = np.quantile(
                     values, (0.025, 0.975), method="inverted_cdf"
                 )
         return row
@@ -198,7 +198,9 @@ class Comparison(Result):
             "The interval is that of the mean averted, from pairs of runs that share their random numbers."
         )
         keys = ("peak", "peak_time", "total_infected", "averted")
-        ranges = [[row["name"], *(span(row, f"{k}_q025", f"{k}_q975") for k in keys)] for row in self._rows]
+        ranges = [
+            [row["name"], *(span(row, f"{k}_q0.025", f"{k}_q0.975") for k in keys)] for row in self._rows
+        ]
         ranges[0][-1] = None
         return [
             *sections,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
@@ -84,7 +84,7 @@ class Course(Result):
     def __init__(self, base: Baseline, until: Any = None, every: Any = None, of: Any = None) -> None:
         self._base, self.model, self.of = base, base.model, followed(base, of)
         if until is None:
-            until = max(first_wave(base), 8 * (self.predicted_period or 0), 6 * (base.timing.period or 0))
+            until = max(first_wave(base), 8 * (self.natural_period or 0), 6 * (base.timing.period or 0))
             step = options.round_step(until, 20)
             until = step * math.ceil(until / step)
         if every is None:
@@ -103,13 +103,16 @@ class Course(Result):
     def __getitem__(self, name: str) -> Floats:
         return self._run[name]
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run)
+
     @functools.cached_property
     def R_effective(self) -> Floats:
         """How many one case would infect if the state and the rates stayed as they are at each time."""
         return np.full(len(self.time), np.nan) if self._obstacle else self._effective(self._run._batch)
 
     @functools.cached_property
-    def predicted_period(self) -> float | None:
+    def natural_period(self) -> float | None:
         """The gap between peaks that the endemic equilibrium's eigenvalues predict for small waves."""
         return natural_period(self._base)
 
@@ -194,7 +197,7 @@ class Course(Result):
             "crossings": [each._asdict() for each in self.crossings],
             "peaks": [each._asdict() for each in self.peaks],
             "gaps": self.gaps,
-            "predicted_period": self.predicted_period,
+            "natural_period": self.natural_period,
         }
 
     def _sections(self) -> list[Section]:
@@ -217,9 +220,9 @@ class Course(Result):
         table = [(*peak, gap) for peak, gap in zip(self.peaks, [None, *self.gaps], strict=False)]
         peaks = clipped(f"Peaks of {self.of}", (unit, "value", "since the last") if table else (), table)
         notes = [*peaks.notes] if table else ["There is none after the start."]
-        if self.predicted_period:
+        if self.natural_period:
             notes.append(
-                f"Small waves about the endemic equilibrium come every {number(self.predicted_period)} {unit}s."
+                f"Small waves about the endemic equilibrium come every {number(self.natural_period)} {unit}s."
             )
         return [*sections, peaks._replace(notes=notes)]
 

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from kermack.analysis.curves import prevalence
 from kermack.analysis.plane import Directions, Plane, row_of
 from kermack.analysis.reproduction import baseline_of
-from kermack.analysis.subjects import conserved, rests, steady
+from kermack.analysis.subjects import conserved, foremost, rests, steady
 from kermack.base.errors import InputError
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
@@ -258,7 +257,7 @@ def _axes(model: Model, of: Sequence[str] | str | None) -> tuple[str, str]:
     names = [name.strip() for text in listed(of, "--of") for name in split_outside_brackets(text, ",")]
     blocks = list(model._system.blocks)
     if not names:
-        names = [prevalence(model).split(" + ")[-1]]
+        names = foremost(model)[:2]
     if len(names) == 1:
         others = [*baseline_of(model).roles.naive, *blocks]
         names = [name for name in others if name != names[0]][:1] + names

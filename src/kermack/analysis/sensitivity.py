@@ -10,7 +10,7 @@ import numpy as np
 
 from kermack.analysis.factors import Factors
 from kermack.analysis.reproduction import basic_reproduction, standing
-from kermack.analysis.subjects import subject
+from kermack.analysis.subjects import foremost, subject
 from kermack.base.errors import InputError, suggest
 from kermack.base.progress import part, tell
 from kermack.base.result import Result
@@ -278,8 +278,7 @@ def sensitivity(
     a time, by default well past the end of the outbreak.
     """
     ready = prepared(model, **changes)
-    given, of = of, subject(ready, of)
-    of = of.split(" + ")[-1] if given is None else of
+    of = foremost(ready)[0] if of is None else subject(ready, of)
     if of not in ready._system.blocks:
         raise InputError(f'--of is "{of}", which is not a compartment', suggest(of, ready._system.blocks))
     factors = Factors(ready, vary, options.positive(spread, "--spread", 1))

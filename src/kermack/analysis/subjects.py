@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.analysis.curves import prevalence
-from kermack.analysis.equilibria import MAX_STATES, Search, equilibria_obstacle, find_equilibria
+from kermack.analysis.equilibria import MAX_STATES, Search, equilibria_obstacle, find_equilibria, slowest_wave
 from kermack.analysis.field import Floats, tallies
 from kermack.analysis.reproduction import baseline_of
+from kermack.analysis.roles import roles_of
 from kermack.analysis.seasons import clock_of, forcing_period
 from kermack.base.errors import InputError
 from kermack.engines import options
@@ -27,6 +28,13 @@ def subject(model: Model, of: Any) -> str:
         raise InputError("--of names several series", "Name one, or their sum: --of 'E + I'")
     model._system.observe(names, "--of")
     return names[0].strip()
+
+
+def foremost(model: Model) -> list[str]:
+    """Where a sum will not do: I, or else the last infected compartment of each host, such as people and vectors."""
+    names = prevalence(model).split(" + ")
+    hosts = ([name for name in names if name in host] for host in roles_of(model._system).hosts)
+    return sorted((host[-1] for host in hosts if host), key=names.index)
 
 
 def needs_history(model: Model, of: str) -> bool:
@@ -63,7 +71,10 @@ def season(model: Model) -> float | None:
 
 
 class Rest(NamedTuple):
-    """An equilibrium as a whole ``state``. In ``shown``, compartments that have no value at rest are NaN."""
+    """An equilibrium as a whole ``state``. In ``shown``, compartments that have no value at rest are NaN.
+
+    ``present`` names the infected compartments that hold anyone, which tells one strain's branch from another's.
+    """
 
     state: Floats
     shown: Floats
@@ -71,6 +82,7 @@ class Rest(NamedTuple):
     stability: str
     verdict: str
     eigenvalues: NDArray[np.complex128]
+    present: tuple[str, ...]
 
     @property
     def growing(self) -> int:
@@ -97,7 +109,10 @@ def _rests(model: Model) -> tuple[list[Rest], list[str]]:
             stability = "stable" if len(real) and real[0] < 0 else "neutral"
         else:
             stability = "saddle" if each.verdict == "saddle" else "unstable"
-        found.append(Rest(each._vector, shown, each.kind or "", stability, each.verdict, each.eigenvalues))
+        present = tuple(name for name in model.infected if each.state[name] > 0)
+        found.append(
+            Rest(each._vector, shown, each.kind or "", stability, each.verdict, each.eigenvalues, present)
+        )
         if each.continuum:
             notes = [
                 "The equilibria form a continuum, as in any closed epidemic, and one stands for them all."
@@ -115,8 +130,8 @@ def natural_wave(model: Model) -> complex | None:
     for each in sorted(
         found, key=lambda each: (each.stability == "saddle", each.kind != "endemic", each.growing)
     ):
-        if len(waves := each.eigenvalues[each.eigenvalues.imag > 0]):
-            return complex(waves[0])
+        if wave := slowest_wave(each.eigenvalues, each.kind != "disease-free"):
+            return wave
     return None
 
 

@@ -70,8 +70,8 @@ def _waves(result: Course, ax: Axes, log: bool) -> None:
             (0, 6),
             "left" if times[0] < span / 6 else "right" if times[0] > 5 * span / 6 else "center",
         )
-    if result.predicted_period and len(peaks) > 1:
-        ax.plot([], [], " ", label=f"natural period\n{number(result.predicted_period, 3)} {model.time_unit}s")
+    if result.natural_period and len(peaks) > 1:
+        ax.plot([], [], " ", label=f"natural period\n{number(result.natural_period, 3)} {model.time_unit}s")
     ax.set_title(style.text(model.name))
     ax.set_ylabel(style.people_label(model) if result.of in model.compartments else style.text(result.of))
     style.thousands(ax.yaxis)

@@ -93,8 +93,8 @@ def _attractors(result: Bifurcation, ax: Axes, below: Axes | None, log: bool | N
     size, handles = float(np.clip(45 / np.sqrt(len(result.values)), 1.8, 5)), []
     for label, shade, members in filter(lambda group: group[2], groups):
         cloud = label == "none"
-        x = np.concatenate([np.full(len(each.points), each.value) for each in members])
-        y = np.concatenate([each.points for each in members])
+        x = np.concatenate([np.full(len(each.levels), each.value) for each in members])
+        y = np.concatenate([each.levels for each in members])
         dots: dict[str, Any] = {"marker": "o", "linestyle": "", "color": shade, "markeredgewidth": 0}
         ax.plot(
             x,
@@ -110,7 +110,7 @@ def _attractors(result: Bifurcation, ax: Axes, below: Axes | None, log: bool | N
                 [each.value for each in members], [each.lyapunov for each in members], markersize=size, **dots
             )
         handles.append(Line2D([], [], label=label, markersize=5, **dots))
-    levels = np.concatenate([each.points for each in found])
+    levels = np.concatenate([each.levels for each in found])
     levels = levels[np.isfinite(levels)]
     if log is None:
         log = bool(len(levels) and levels.min() > 0 and levels.max() > 100 * levels.min())
