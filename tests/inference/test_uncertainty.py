@@ -148,7 +148,7 @@ def test_fits_are_ranked_by_aic():
     data = counts(size=5)
     fits = {noise: town(data, noise=noise, **QUICK) for noise in ("poisson", "negbin")}
     ranking = km.compare_fits(fits)
-    assert [(row.name, row.parameters) for row in ranking.fits] == [("negbin", 3), ("poisson", 2)]
+    assert [(row.name, row.n_parameters) for row in ranking.fits] == [("negbin", 3), ("poisson", 2)]
     assert ranking.fits[1].delta_aic == approx(fits["poisson"].aic - fits["negbin"].aic)
     assert ranking.to_pandas()["weight"].sum() == approx(1)
     assert km.picture(ranking, "svg").startswith(b"<?xml")

@@ -14,6 +14,7 @@ from kermack.base.errors import InputError
 from kermack.base.summary import number
 from kermack.engines.launch import Floats
 from kermack.inference.noise import LEAST_MEAN
+from kermack.inference.objective import Objective
 from kermack.inference.observations import Series, listing
 from kermack.inference.problem import Problem
 from kermack.inference.profiles import Profile
@@ -141,6 +142,11 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
     for index, each in enumerate(space.unknowns):
         if each.kind == "size" and values[index] >= 0.999e6:
             yield f"{each.name} has no upper limit: the counts scatter no more than Poisson counts. Use --noise poisson."
+        elif space.capped[index] and found.point[index] >= space.high[index]:
+            yield (
+                f"{each.name} has no upper limit: the data pull it ever higher, and the search stopped at "
+                f"{number(values[index])}, before the model grows stiff. Fix it, or leave that step out of the model."
+            )
         elif bounded[index]:
             side = "lower" if found.point[index] <= space.low[index] else "upper"
             yield (
@@ -191,6 +197,11 @@ def _rivals(problem: Problem, found: Found, cutoff: float) -> Iterator[str]:
     offsets, rises = ends.points - found.point, ends.value - found.value
     apart = np.vecdot(offsets @ found.curvature, offsets) > 1 + 4 * np.abs(rises)
     rivals = np.flatnonzero(ends.converged & apart & (rises < cutoff) & (np.abs(offsets).max(axis=1) > 0.01))
+    if any(each.kind == "time" for each in space.unknowns):
+        # A moment puts a kink in the likelihood at each row. Dips with no ridge between them are one answer.
+        objective, shares = Objective(problem), np.linspace(0, 1, 9)[:, None]
+        ridges = np.array([objective.value(found.point + shares * offsets[i]).max() for i in rivals])
+        rivals = rivals[ridges > found.value + cutoff]
     if len(rivals):
         rival = rivals[rises[rivals].argmin()]
         values = ", ".join(
@@ -255,7 +266,27 @@ def about_residuals(problem: Problem, means: Floats, residuals: Floats) -> Itera
         wide, narrow = (seen.series[pick(scatter)].column for pick in (np.argmax, np.argmin))
         yield (
             f'"{wide}" scatters far more than "{narrow}", but least squares weighs their rows alike. '
-            "For counts, use --noise negbin."
+            f'So "{narrow}" hardly counts, and what only it can tell gets too wide an interval. '
+            "For counts, use --noise negbin; otherwise put the columns on like scales."
+        )
+    if noise.sized:
+        yield from _unlike_sizes(problem, means, residuals)
+
+
+def _unlike_sizes(problem: Problem, means: Floats, residuals: Floats) -> Iterator[str]:
+    """An F test between columns, on the rows whose counts are large enough to be nearly normal."""
+    columns = []
+    for series, part in zip(problem.seen.series, problem.seen.parts, strict=True):
+        own = residuals[part][means[part] > 10]
+        if len(own) >= 8:
+            columns.append((float(own @ own) / len(own), len(own), series.column))
+    if len(columns) < 2:
+        return
+    (least, few, narrow), (most, many, wide) = min(columns), max(columns)
+    if most > 3 * least > 0 and special.fdtrc(many, few, most / least) * len(columns) ** 2 < _RARE:
+        yield (
+            f'"{wide}" is far more dispersed than "{narrow}", but they share one size. So the prediction bands are '
+            f'too narrow for "{wide}" and too wide for "{narrow}", and the intervals may be off. Fit each alone as a check.'
         )
 
 
@@ -263,10 +294,9 @@ def about_chains(
     problem: Problem, points: Floats, mixing: Mapping[str, tuple[float, float, float]], wanted: int
 ) -> Iterator[str]:
     space = problem.space
-    for each, farthest, most in zip(
-        space.unknowns, space.values(points.max(axis=(0, 1))), space.most, strict=True
-    ):
-        if each.high == math.inf and farthest > most / 10:
+    reach = np.where(space.capped, space.values(space.high) / 2, space.most / 10)
+    for each, farthest, far in zip(space.unknowns, space.values(points.max(axis=(0, 1))), reach, strict=True):
+        if each.high == math.inf and farthest > far:
             yield f"{each.name} drifts without limit, because neither the data nor a prior holds it. Give it a --prior."
     poor = [
         f"{name} (R-hat {rhat:.3f}, effective size {number(round(bulk))})"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kermack.base.errors import InputError
 from kermack.base.progress import tell
@@ -19,11 +20,7 @@ from kermack.inference.runs import Reading
 from kermack.model.model import Model
 
 _PIECE = 2_000_000  # numbers held at once
-_EFFORTS = (
-    1e-4,
-    3e-3,
-    0.1,
-)  # the least that lets the model's own values through is the limit for every point
+_EFFORTS = (1e-4, 3e-3, 0.1)  # the least that lets the model's own values through is the limit for all
 _STIFF_PIECE = 8
 
 
@@ -92,10 +89,27 @@ class Problem:
         for effort in _EFFORTS:
             trial = Expectation(self, self.seen.series, effort=max(effort, self.effort), stiff=True)
             batch = trial.run(point[None])
-            if batch.summary[0, Layout.STATUS] != Status.TOO_LONG:
+            if not _overworked(batch)[0]:
                 break
         if batch.ok[0]:
             self.effort, self.stiff, self.expected = trial.runner.effort, "stiff" in batch.notes, trial
+
+    def overworked(self, points: Floats) -> NDArray[np.bool_]:
+        """Which points fail only for the limit of work."""
+        return _overworked(self.expected.run(points))
+
+    def raise_limit(self) -> bool:
+        """Allow each run more work, unless it has the most already."""
+        for effort in _EFFORTS:
+            if effort > self.effort:
+                self.effort = effort
+                self.expected = Expectation(self, self.seen.series)
+                return True
+        return False
+
+
+def _overworked(batch: Batch) -> NDArray[np.bool_]:
+    return np.isin(batch.summary[:, Layout.STATUS], (Status.TOO_LONG, Status.STIFF))
 
 
 class Expectation:

@@ -21,7 +21,7 @@ class Rank(NamedTuple):
 
     name: str
     noise: str
-    parameters: int
+    n_parameters: int
     log_likelihood: float
     aic: float
     delta_aic: float

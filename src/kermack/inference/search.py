@@ -12,7 +12,7 @@ from kermack.base.progress import part
 from kermack.engines.launch import Floats
 from kermack.inference.noise import NORMAL
 from kermack.inference.objective import Objective
-from kermack.inference.optimiser import Minima, minimise
+from kermack.inference.optimiser import Minima, covariance, minimise
 from kermack.inference.problem import Problem
 from kermack.inference.unknowns import Unknown
 
@@ -20,6 +20,9 @@ MAX_STARTS = 1000
 ITERATIONS = 300
 _GUESSES = 48  # for each start
 _RIVAL = 10.0  # in -2 log-likelihood
+_LOOSE = 0.25  # the variance of a coordinate
+_MARGIN = 0.05  # of a coordinate
+_DOUBLINGS = 14
 _LONG = 2000  # rows
 _TOLERANCE = 1e-7  # in -2 log-likelihood
 
@@ -35,6 +38,40 @@ class Found(NamedTuple):
 
 
 def search(objective: Objective, starts: int | None, seed: int) -> Found:
+    """The best fit, well within the limit of work: at that limit slopes are lost, and with them the intervals."""
+    problem, space = objective.problem, objective.space
+    while True:
+        found = _descend(objective, starts, seed)
+        if problem.method != "ode" or problem.stiff:
+            return found
+        loose = np.flatnonzero(covariance(found.curvature).diagonal()[: space.used] > _LOOSE)
+        for index in loose:
+            _cap(objective, found, int(index))
+        if (found.point > space.high).any():
+            continue
+        found.ends.points[:] = space.clip(found.ends.points)
+        if starts == 1 and not len(loose):
+            return found
+        nudges = _MARGIN * np.eye(space.used, len(space.names))
+        around = space.clip(found.point + np.concatenate([nudges, -nudges]))
+        if not (problem.overworked(around).any() and problem.raise_limit()):
+            return found
+
+
+def _cap(objective: Objective, found: Found, index: int) -> None:
+    """Keep a rate that the data hardly hold at half or less of that which makes the model too stiff to run."""
+    space = objective.space
+    if space.unknowns[index].kind != "positive" or space.capped[index]:
+        return
+    ladder = np.repeat(found.point[None], _DOUBLINGS, axis=0)
+    ladder[:, index] += math.log(2) * np.arange(-1, _DOUBLINGS - 1)
+    ladder = space.clip(ladder)
+    for rung in np.flatnonzero(objective.problem.overworked(ladder[2:]))[:1]:
+        if objective.value(ladder[[rung]])[0] < found.value + 1:
+            space.cap(index, ladder[rung, index])
+
+
+def _descend(objective: Objective, starts: int | None, seed: int) -> Found:
     """The first start is the model's own values."""
     problem, space = objective.problem, objective.space
     first = space.first[None]

@@ -46,7 +46,14 @@ def _overview(fit: Fit) -> Section:
 
 
 def _interval(estimate: Estimate, percent: bool = False) -> list[Cell]:
-    texts = [f"{100 * v:.1f}%" if percent else "open" if math.isinf(v) else number(v) for v in estimate]
+    """With as many digits as it takes to tell the ends from the value."""
+    for more in range(5):
+        texts = [
+            f"{100 * v:.{1 + more}f}%" if percent else "open" if math.isinf(v) else number(v, 4 + more)
+            for v in estimate
+        ]
+        if math.isnan(estimate.low) or len(set(texts)) == len(set(estimate)):
+            break
     return [texts[0], "-" if math.isnan(estimate.low) else f"{texts[1]} to {texts[2]}"]
 
 

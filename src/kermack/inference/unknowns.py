@@ -53,6 +53,12 @@ class Space:
         self.most = np.minimum(high, np.maximum(low, 0) + _REACH * usual)
         self.low, self.high = self.points(self.least), self.points(self.most)
         self.first = self.clip(self.points(values))
+        self.capped = np.zeros(len(unknowns), bool)
+
+    def cap(self, index: int, high: float) -> None:
+        """End the search along a coordinate short of the unknown's own bound."""
+        self.high[index], self.capped[index] = high, True
+        self.first = self.clip(self.first)
 
     def values(self, points: Floats) -> Floats:
         return np.asarray(
