@@ -23,6 +23,8 @@ def compiled(body, width, target):
         lanes[0][i] = body(b, lanes[1][i].integer(), *(column[i] for column in lanes[2:]))
     machine, data = jit.machine_code(b.text(), target.cpu, target.features), np.concatenate(b.data)
 
+    work = np.zeros(b.workspace)
+
     def call(*columns):
         size = len(columns[0])
         padded = -(-size // width) * width
@@ -32,7 +34,7 @@ def compiled(body, width, target):
             *(np.resize(c, padded).astype(float) for c in columns),
         ]
         addresses = [data.ctypes.data, padded // width, *(array.ctypes.data for array in arrays)]
-        machine.call(struct.pack(f"{len(addresses)}Q", *addresses), 0)
+        machine.call(struct.pack(f"{len(addresses)}Q", *addresses), work.ctypes.data)
         return arrays[0][:size]
 
     return call

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -48,12 +49,18 @@ class Builder:
         self.mask: Value | None = None
         self.workspace = 0
         self.data: list[NDArray[Any]] = [np.zeros(1, np.int64)]
+        self._pool: dict[float, int] = {}
         self._ids = itertools.count()
         self._entry: list[str] = []
         self._body: list[str] = []
         self._module: dict[str, None] = {}
 
     def text(self) -> str:
+        for number, offset in self._pool.items():
+            self._entry.append(f"%c{offset} = getelementptr i64, ptr %work, i64 {offset}")
+            self._entry.append(
+                f"store {constant(self, number, 'float', self.native).typed}, ptr %c{offset}, align 8"
+            )
         return "\n".join([*self._module, self._function("void @kernel", [], "void")])
 
     def _function(self, head: str, params: list[str], result: str) -> str:
@@ -95,7 +102,19 @@ class Builder:
         kind = values[0].kind if values else _kind(operands[0])
         assert all(value.kind == kind for value in values), "operands of different kinds"
         width = max([width, *(value.width for value in values)])
-        return [x.spread(width) if isinstance(x, Value) else constant(self, x, kind, width) for x in operands]
+        return [x.spread(width) if isinstance(x, Value) else self._constant(x, kind, width) for x in operands]
+
+    def _constant(self, number: float, kind: Kind, width: int) -> Value:
+        """Vectors of numbers are read from the workspace, which takes no instruction of its own.
+
+        LLVM's own constants cost two, since code that is compiled at run time may lie far from them.
+        """
+        if kind != "float" or width % self.native or self.width == 1 or not 0 < abs(number) < math.inf:
+            return constant(self, number, kind, width)
+        if number not in self._pool:
+            self._pool[number], self.workspace = self.workspace, self.workspace + 8
+        loaded = self.load(type_of(kind, self.native), self.element("%work", self._pool[number], 1))
+        return Value(self, loaded, kind, self.native).spread(width)
 
     def lanes(self, operand: Operand) -> Value:
         """``operand`` in every lane."""
