@@ -21,6 +21,32 @@ def _million(runs):
     return lambda: km.simulate("sir", set="N=100, I=1", method="exact", runs=runs, seed=1).quantiles("I")
 
 
+def _reading(rows):
+    rng = np.random.default_rng(1)
+    days = np.datetime64("2020-01-01") + np.arange(rows) // 1000
+    lines = (
+        f"{day},place {i % 1000},{n}"
+        for i, (day, n) in enumerate(zip(days, rng.poisson(50, rows), strict=True))
+    )
+    text = "\n".join(["date,place,cases", *lines]).encode()
+    return lambda: km.data(text, sum=True)
+
+
+def _diagram(amplitudes):
+    measles = {
+        "beta": 1000,
+        "sigma": 365 / 8,
+        "gamma": 73,
+        "mu": 0.02,
+        "period": 1,
+        "S": 0.06,
+        "E": 1e-3,
+        "I": 1e-3,
+        "R": 0.938,
+    }
+    return lambda: km.bifurcation("seir-seasonal", f"amplitude=0:0.3:{amplitudes}", until=200, set=measles)
+
+
 SIZES = {
     "B2, runs": lambda factor: b2_work(runs=4096 * factor)[0],
     "B2, horizon": lambda factor: b2_work(until=1820 * factor)[0],
@@ -30,6 +56,8 @@ SIZES = {
     "B4, horizon": lambda factor: b4_work(until=365 * factor)[0],
     "B8, horizon": lambda factor: b8_work(until=365 * factor)[0],
     "summary of 100,000 runs, runs": lambda factor: _million(100_000 * factor),
+    "reading 100,000 rows, rows": lambda factor: _reading(100_000 * factor),
+    "bifurcation of 50 amplitudes × 200 years, amplitudes": lambda factor: _diagram(50 * factor),
 }
 
 
@@ -37,7 +65,7 @@ def _measure(name, factor):
     import resource
 
     work = SIZES[name](factor)
-    seconds = min(timed(work)[0] for _ in range(3))
+    seconds = min(timed(work)[0] for _ in range(2))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     status = Path("/proc/self/status")
     if status.exists():  # on Linux the figure above includes the parent's peak
