@@ -54,7 +54,7 @@ class Band(NamedTuple):
 def draw_count(problem: Problem) -> int:
     """Fewer where the data are long or the runs slow."""
     work = len(problem.seen.values) + problem.model._system.n_states * problem.space.used
-    return _FEWEST if problem.stiff else int(np.clip(1_000_000 // work, _FEWEST, _DRAWS))
+    return _FEWEST if problem.slow else int(np.clip(1_000_000 // work, _FEWEST, _DRAWS))
 
 
 def bootstrap(problem: Problem, point: Floats, rng: np.random.Generator) -> Draws:

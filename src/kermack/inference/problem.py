@@ -21,7 +21,7 @@ from kermack.model.model import Model
 
 _PIECE = 2_000_000  # numbers held at once
 _EFFORTS = (1e-4, 3e-3, 0.1)  # the least that lets the model's own values through is the limit for all
-_STIFF_PIECE = 8
+_STIFF_PIECE, _SLOW_PIECE = 8, 64
 
 
 class Problem:
@@ -74,6 +74,11 @@ class Problem:
         vars(self).update(state)
         self.expected = Expectation(self, self.seen.series)
 
+    @property
+    def slow(self) -> bool:
+        """Whether runs take so long that fewer should be tried."""
+        return self.stiff or (self.method == "ode" and self.effort > _EFFORTS[0])
+
     def _own(self, name: str) -> float:
         return self.lever.value if self.lever and name == "R0" else float(self.model._inputs[name])
 
@@ -86,10 +91,13 @@ class Problem:
 
     def try_harder(self, point: Floats) -> None:
         """Raise the limit of work, or allow the stiff solver, if the run at this point needs it."""
-        for effort in _EFFORTS:
-            trial = Expectation(self, self.seen.series, effort=max(effort, self.effort), stiff=True)
+        if self.expected.run(point[None]).ok[0]:  # it is the observation that fails
+            return
+        # Compiled steps, even very many, are quicker than the stiff solver.
+        for effort, stiff in [(_EFFORTS[1], False), *((effort, True) for effort in _EFFORTS)]:
+            trial = Expectation(self, self.seen.series, effort=max(effort, self.effort), stiff=stiff)
             batch = trial.run(point[None])
-            if not _overworked(batch)[0]:
+            if batch.ok[0] or (stiff and not _overworked(batch)[0]):
                 break
         if batch.ok[0]:
             self.effort, self.stiff, self.expected = trial.runner.effort, "stiff" in batch.notes, trial
@@ -157,7 +165,7 @@ class Expectation:
         return self.runner.run(self.problem.settings(points), threads=self.problem.threads)
 
     def __call__(self, points: Floats) -> Floats:
-        piece = _STIFF_PIECE if self.problem.stiff else self.piece
+        piece = _STIFF_PIECE if self.problem.stiff else _SLOW_PIECE if self.problem.slow else self.piece
         if len(points) <= piece:
             return self.observe(self.run(points))
         pieces = []

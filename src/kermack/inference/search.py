@@ -114,7 +114,7 @@ def _unwind(objective: Objective, ends: Minima) -> None:
 def _usual_starts(problem: Problem) -> int:
     """More for more unknowns; fewer where each run is slow."""
     count = min(16 + 8 * problem.space.used, 64)
-    return 4 if problem.stiff else max(min(count, count * _LONG // len(problem.seen.values)), 8)
+    return 4 if problem.slow else max(min(count, count * _LONG // len(problem.seen.values)), 8)
 
 
 def settle(objective: Objective, near: Floats, ends: Minima) -> Found:
@@ -169,7 +169,7 @@ def _promising(objective: Objective, count: int, rng: np.random.Generator) -> Fl
     Logarithms weigh the rise and the tail as much as the peak, so they lead toward an epidemic from afar.
     """
     problem, space, seen = objective.problem, objective.space, objective.problem.seen
-    number = count * (_GUESSES // 8 if problem.stiff else _GUESSES)
+    number = count * (_GUESSES // 8 if problem.slow else _GUESSES)
     guesses = space.clip(
         space.points(np.column_stack([_guess(e, problem, number, rng) for e in space.unknowns]))
     )
