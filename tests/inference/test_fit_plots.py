@@ -31,3 +31,13 @@ def test_dates_interventions_and_names_that_look_like_formulas():
     assert style.render(ax).startswith(b"\x89PNG")
     with pytest.raises(km.InputError, match="no profiles"):
         fit.plot(kind="profiles")
+
+
+def test_the_ticks_of_narrow_profiles_do_not_overlap():
+    axes = town(counts(), free="beta,gamma,I", noise="poisson", starts=1).plot(kind="profiles")
+    axes.flat[0].figure.draw_without_rendering()
+    for panel in axes.flat:
+        low, high = panel.get_xlim()
+        shown = [label for label in panel.get_xticklabels() if low <= label.get_position()[0] <= high]
+        boxes = [label.get_window_extent() for label in shown]
+        assert 2 <= len(boxes) <= 4 and all(box.count_overlaps(boxes) == 1 for box in boxes)

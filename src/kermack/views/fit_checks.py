@@ -143,10 +143,13 @@ def pairs(fit: Fit, ax: Any) -> Any:
 
 def _spans_decades(ax: Any, values: Any, which: str) -> bool:
     """Give the axis a log scale if the values call for one, and otherwise few ticks."""
+    from matplotlib.ticker import MaxNLocator
+
     wide = bool(values.min() > 0 and values.max() > 30 * values.min())
     if wide:
         ax.set(**{f"{which}scale": "log"})
     else:
-        ax.locator_params(axis=which, nbins=4)
-        style.thousands(getattr(ax, f"{which}axis"))
+        axis = getattr(ax, f"{which}axis")
+        style.thousands(axis)
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return wide
