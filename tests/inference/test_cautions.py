@@ -120,3 +120,11 @@ def test_a_model_that_never_runs_says_why():
         school(SCHOOL.replace(flows={**SCHOOL.flows, "recovery": "I -> R : -gamma * I"}), starts=2)
     with pytest.raises(km.ComputationError, match=r"not finite at 0"):
         school(observe="in_bed=I / R", starts=2)
+
+
+def test_a_default_number_of_first_cases_is_pointed_out():
+    def fit(free):
+        return km.fit("sir", "boarding-school", set="N=763", observe="in_bed=I", free=free, **QUICK)
+
+    assert warned(fit("beta,gamma"), "takes I to start at 0.01 * N")
+    assert not warned(fit("beta,gamma,I"), "takes I to start")

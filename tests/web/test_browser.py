@@ -4,7 +4,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
-import pytest
 from playwright.sync_api import expect
 
 import kermack as km

@@ -123,7 +123,7 @@ class Comparison(Result):
             ill = sum(float(np.mean(result.final[each])) for each in model.infected)
             if not self._cases and ill > _UNFINISHED * self.total_infected[name]:
                 ongoing.append(name)
-            people, usual = _people(model), _people(self.model)
+            people, usual = model._population, self.model._population
             same_size = np.array_equal(model.parameters.get("N", 0), self.model.parameters.get("N", 0))
             if (
                 same_size
@@ -230,10 +230,6 @@ class Comparison(Result):
 
 def _quoted(names: list[str]) -> str:
     return ", ".join(f'"{name}"' for name in names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
-
-
-def _people(model: Model) -> float:
-    return sum(float(np.sum(value)) for value in model.compartments.values())
 
 
 def _outcome(result: Simulation | Ensemble, of: str, cases: list[str]) -> _Outcome:

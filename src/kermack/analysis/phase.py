@@ -18,10 +18,9 @@ from kermack.engines import options
 from kermack.engines.launch import Floats
 from kermack.engines.runner import Runner
 from kermack.engines.simulation import clipped
-from kermack.formats.changes import Assignments, Changes, assignments, listed, prepared
+from kermack.formats.changes import Assignments, Changes, assignments, parted, prepared
 from kermack.formats.loading import ModelLike
 from kermack.model.arrays import Arrays
-from kermack.model.interventions import split_outside_brackets
 from kermack.model.model import Model
 
 if TYPE_CHECKING:
@@ -254,7 +253,7 @@ def _thinned(times: Floats, path: Floats, limits: Floats) -> Trajectory:
 
 
 def _axes(model: Model, of: Sequence[str] | str | None) -> tuple[str, str]:
-    names = [name.strip() for text in listed(of, "--of") for name in split_outside_brackets(text, ",")]
+    names = parted(of, "--of")
     blocks = list(model._system.blocks)
     if not names:
         names = foremost(model)[:2]

@@ -188,5 +188,5 @@ class Failure:
             f"keeps the run so busy that it passes the limit of work {self.when}",
             "Use a shorter --until, or --method binomial."
             if self.method == "exact"
-            else "Use a shorter --until or a larger --rtol, and check the rates' units.",
+            else "Check the rates' units, or cover a shorter time.",
         )

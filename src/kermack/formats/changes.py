@@ -32,6 +32,11 @@ def listed(given: Any, option: str) -> list[str]:
     return items
 
 
+def parted(given: Any, option: str) -> list[str]:
+    """The same, where one text may also hold several with commas between."""
+    return [part for text in listed(given, option) for part in split_outside_brackets(text, ",") if part]
+
+
 def assignments(given: Assignments | None, option: str) -> dict[str, Any]:
     """A mapping, or ``NAME=VALUE`` texts, as a dictionary."""
     if isinstance(given, Mapping):
@@ -55,8 +60,8 @@ def prepared(model: ModelLike, /, **changes: Unpack[Changes]) -> Model:
         raise InputError(f'there is no option "{key}"', f'To change a parameter, write set={{"{key}": ...}}.')
     if unit := changes.get("time_unit"):
         ready = ready.replace(time_unit=unit)
-    if infected := listed(changes.get("infected"), "--infected"):
-        ready = ready.replace(infected=[name.strip() for text in infected for name in text.split(",")])
+    if infected := parted(changes.get("infected"), "--infected"):
+        ready = ready.replace(infected=infected)
     if declared := assignments(changes.get("param"), "--param"):
         ready = ready.declare(declared)
     if values := assignments(changes.get("set"), "--set"):

@@ -20,6 +20,7 @@ from kermack.inference.problem import Problem
 from kermack.inference.profiles import Profile
 from kermack.inference.search import ITERATIONS, Found
 from kermack.model.arrays import Arrays
+from kermack.model.expression import Formula
 from kermack.model.model import Model
 
 _UNITS = re.compile(r"(hour|day|week|month|year)s?(?![a-z])")
@@ -50,6 +51,7 @@ def about_data(problem: Problem, given: Model) -> Iterator[str]:
                 f"each is taken to cover: {listing(series.time[1:][overlap], series.values[1:][overlap])}. If each "
                 "counts since the row before, fit their running total with --difference."
             )
+    yield from _assumed_start(problem)
     system = given._system
     for name in problem.vary if given is not problem.model else ():
         node = system.start.get(name, system.graph.zero)
@@ -58,6 +60,18 @@ def about_data(problem: Problem, given: Model) -> Iterator[str]:
         elif system.graph[node].axes:
             first = system.strata.labels(name, system.graph[node].axes)[0]
             yield f"{name} differed by stratum, and is fitted as one value for them all. To fit one stratum, free {first}."
+
+
+def _assumed_start(problem: Problem) -> Iterator[str]:
+    """A default such as I = 0.01 * N shapes the whole fit, and is easy to overlook."""
+    model = problem.model
+    for name in model.infected if model._population > 10 else ():
+        written = model._system.declared.compartments[name].value
+        if isinstance(written, Formula) and [use.words[0] for use in written.tree.names()] == ["N"]:
+            yield (
+                f"The fit takes {name} to start at {written.text}, and the estimates depend on that. If you know the "
+                f"first cases, give --set {name}=...; otherwise add {name} to --free."
+            )
 
 
 def _overlap(problem: Problem, series: Series) -> np.ndarray:

@@ -15,11 +15,10 @@ import numpy as np
 
 from kermack.base.errors import InputError, suggest
 from kermack.engines.launch import Floats
-from kermack.formats.changes import listed
+from kermack.formats.changes import parted
 from kermack.inference.noise import SIZES
 from kermack.inference.observations import Observations
 from kermack.model.fields import as_target
-from kermack.model.interventions import split_outside_brackets
 from kermack.model.model import Model
 from kermack.model.system import System
 
@@ -79,9 +78,7 @@ class Space:
 def free_names(free: Any, model: Model, size: str | None) -> list[str]:
     """The names to estimate, in the model's spelling. R0 need not be a name of the model."""
     given = sorted(free, key=str) if isinstance(free, set | frozenset) else free
-    words = [
-        w for text in listed(given, "--free") for w in split_outside_brackets(text, ",") if w and w != size
-    ]
+    words = [w for w in parted(given, "--free") if w != size]
     names = list(dict.fromkeys(word if word == "R0" else str(model._find(word)[1]) for word in words))
     if not names:
         known = suggest("", model._system.declared.parameters, "parameters")
@@ -109,7 +106,7 @@ def read_bounds(bounds: Any, names: Sequence[str]) -> dict[str, Range]:
     if isinstance(bounds, Mapping):
         pairs = list(bounds.items())
     else:
-        parts = [part for text in listed(bounds, "--bounds") for part in split_outside_brackets(text, ",")]
+        parts = parted(bounds, "--bounds")
         pairs = [part.partition("=")[::2] for part in parts]
     found = {}
     for key, given in pairs:

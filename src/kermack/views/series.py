@@ -15,7 +15,7 @@ from kermack.base.errors import InputError, suggest
 from kermack.base.summary import number
 from kermack.engines.launch import Floats
 from kermack.engines.simulation import Runs
-from kermack.formats.changes import listed
+from kermack.formats.changes import parted
 from kermack.model.expression import NAME
 from kermack.model.interventions import split_outside_brackets
 from kermack.model.model import Model
@@ -48,7 +48,7 @@ def switch(value: Any, option: str) -> bool:
 
 def named(of: Any) -> list[str]:
     """The texts in ``of``, which may be one, a list, or several parted by commas."""
-    texts = [part for text in listed(of, "--of") for part in split_outside_brackets(text, ",") if part]
+    texts = parted(of, "--of")
     if len(texts) > MAX_SERIES:
         raise InputError(f"there are more than the limit of {MAX_SERIES} series to draw", "Name fewer.")
     return list(dict.fromkeys(texts))
