@@ -214,6 +214,9 @@ class Program:
         self.constants: dict[int, int] = {}  # node: its offset in the row
         self.n_constants = 0
         for node in sorted(constants):
+            self.n_constants += (
+                -self.n_constants % 8 if graph[node].axes else 0
+            )  # arrays start on a cache line
             self.constants[node] = self.n_constants
             self.n_constants += self.strata.count(graph[node].axes)
         self._order = graph.beneath(self.constants)
@@ -221,7 +224,7 @@ class Program:
     def rows(self, inputs: dict[str, Any], start: float, state: NDArray[np.float64]) -> NDArray[np.float64]:
         """A kernel's input for each run: the constants, then the initial state."""
         graph, arrays = self.graph, Arrays(self.system, inputs, start, graph=self.graph)
-        rows = np.empty((state.shape[1], self.n_constants + len(state)))
+        rows = np.zeros((state.shape[1], self.n_constants + len(state)))
         for (node, offset), value in zip(
             self.constants.items(), arrays(list(self.constants), self._order), strict=True
         ):

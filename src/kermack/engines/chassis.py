@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from kermack.compiler.builder import Builder
 from kermack.compiler.changes import Changes
 from kermack.compiler.frames import Frame, Storage
 from kermack.compiler.lowering import Program
-from kermack.compiler.memory import Array, Memory, Reduction, shifted
+from kermack.compiler.memory import Array, Index, Memory, Reduction, shifted
 from kermack.compiler.values import Value, larger, select, smaller
 from kermack.engines.peaks import Peaks
 from kermack.engines.protocol import FIRST_FLOAT, Header, Layout, Shared, Status, Variant
@@ -197,16 +198,16 @@ class Chassis:
         self.running.set(False)
         self.paused.set(False)
 
-    def record(self, state: Array, hot: bool = False) -> None:
-        """Write ``state`` as the output that is due, and move on to the next."""
+    def record(self, curve: Callable[[Index], Value] | None = None, hot: bool = False) -> None:
+        """Write the state, or else a ``curve``'s values, as the output that is due, and move on to the next."""
         b, layout, staged = self.b, self.layout, self._staged
         recorded = layout.n_values if self.variant.history else self.system.n_states
         if b.width == 1:
             staged = self.buffer("series").after(self._spot.now)
         with b.masked(None):
             for i in b.each(recorded):
-                value = state[i]
-                staged[i] = value if self.signed.any() or self.system.declared.signed else larger(value, 0.0)
+                value = curve(i) if curve else self.x[i]
+                staged[i] = value if self.system.declared.signed else larger(value, 0.0)
             for i in b.range(layout.columns - recorded):
                 staged[shifted(i, recorded)] = self.storage.controls[i]
         if b.width > 1 and hot and layout.columns <= 12:
@@ -218,9 +219,8 @@ class Chassis:
                 )
         elif b.width > 1:
             with b.each_lane() as each:
-                self._copy(
-                    staged.in_lane(each), self.buffer("series").after(self._spot.lane(each)), layout.columns
-                )
+                target = self.buffer("series").after(self._spot.lane(each))
+                self._copy(staged.in_lane(each), target, layout.columns)
         self._spot.set(self._spot + layout.columns)
         self.cursor.set(self.cursor + 1)
         due = self.buffer("times").gather(self.cursor.now)
@@ -249,7 +249,7 @@ class Chassis:
                 following.add(select(time > now, time, math.inf))
         self.stop.set(smaller(following.result(), self.argument("end")))
         with b.while_(lambda: self.due <= now):
-            self.record(self.x)
+            self.record()
 
     def end_if_over(self) -> None:
         self.end(Status.DONE, self.t + self.slack() >= self.argument("end"))

@@ -18,8 +18,6 @@ from kermack.compiler.values import Value, larger, select, smaller
 from kermack.engines.chassis import Chassis
 from kermack.engines.protocol import Status, Variant
 
-_AHEAD = 32  # events whose random numbers are drawn together
-
 
 class Exact(Chassis):
     """Chooses each event by a pass over all rates, which in lanes is the fastest way while they are few."""
@@ -27,7 +25,7 @@ class Exact(Chassis):
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
         self.stream = Stream(b)
-        self.logs, self.picks, self.drawn = b.memory(_AHEAD), b.memory(_AHEAD), b.local(0, 1)
+        self.log, self.pick, self.spare = b.var(), b.var(), b.var()
         self.rates = b.array(self.flows.size)
         self.horizon = b.var()  # the next output or stop
         self.window, self.wasted, self.began = b.var(), b.var(), b.memory(1).cell(0)
@@ -38,15 +36,14 @@ class Exact(Chassis):
         self.stream.start(self.argument("seed"), self.runs[0] + self.argument("first_run"))
         self.window.set(self.argument("end") - self.t)
         self.began.set(self.polls.number())
+        self.spare.set(self.stream.uniform())
         self._draw_ahead()
 
     def _draw_ahead(self) -> None:
-        """Fill the unused part of the store of random numbers. Short loops of their own keep the processor busier."""
-        b = self.b
-        with b.count(self.drawn.now, _AHEAD) as i:
-            self.logs[i], self.picks[i] = self.stream.uniform(), self.stream.uniform()
-        with b.count(self.drawn.now, _AHEAD) as i:
-            self.logs[i] = maths.log_positive(self.logs[i])
+        """Prepare the next event's random numbers. This work fills the waits of the present event."""
+        self.log.set(maths.log_positive(self.spare.now))
+        self.spare.set(self.stream.uniform())
+        self.pick.set(self.stream.uniform())
 
     def restart(self) -> None:
         self.arrive(held=self.t + self.slack())
@@ -101,15 +98,8 @@ class Exact(Chassis):
 
     def step(self) -> None:
         b = self.b
-        with b.where(self.drawn.equals(_AHEAD), rare=True):
-            self.drawn.set(0)
-            self._draw_ahead()
         total, legal = self.intensity()
-        pick, time = (
-            b.local(self.picks[self.drawn.now] * total),
-            b.local(self.t - self.logs[self.drawn.now] / total),
-        )
-        self.drawn.set(self.drawn + 1)
+        pick, time = b.local(self.pick * total), b.local(self.t - self.log / total)
         with b.where(self.running & ~(legal & (time < self.horizon)), rare=True):
             legal &= total >= 0.0  # and not NaN
             if self.program.bounds:  # new bounds will show whether the rates themselves are at fault
@@ -120,12 +110,13 @@ class Exact(Chassis):
             time.set(select(legal, select(stopping, self.stop, time), self.t))
             before = time - stopping.keep(self.slack())
             with b.while_(lambda: self.due < before):
-                self.record(self.x, hot=True)
+                self.record(hot=True)
             self.horizon.set(smaller(self.due, self.stop))
             self.paused.set(True, where=stopping)
             pick.set(math.inf, where=self.paused.now)
         self.t.set(time)
         happened = self.jump(pick.now)
+        self._draw_ahead()
         if self.program.bounds:
             self.wasted.set(self.wasted + (~happened).number())
             self.paused.set(True, where=self.running & (self.wasted > self._patience))

@@ -7,7 +7,7 @@ wave comes. Only a value that starts at zero has a floor, until it first rises a
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kermack.compiler import maths
 from kermack.compiler.builder import Builder
@@ -142,8 +142,7 @@ class Ode(Chassis):
             # An output within rounding of a stop is left to the restart, which fires interventions first.
             before = until - (last | (share < 1.0)).keep(self.slack())
             with b.while_(lambda: self.due < before):
-                self._interpolate((self.due - t) * pace, h, self.trial, self.layout.columns)
-                self.record(self.trial, hot=True)
+                self.record(self._curve((self.due - t) * pace, h), hot=True)
             if self.peaks.size:
                 self._locate_peaks(t, h, share.now)
                 self.peaks.note(until.now, new)
@@ -186,13 +185,18 @@ class Ode(Chassis):
         self.paused.set(True)
         return harmless
 
-    def _interpolate(self, share: Value, h: Value, out: Array, size: int) -> None:
+    def _curve(self, share: Value, h: Value) -> Callable[[Index], Value]:
+        """The interpolant's values, a share of the way through the step."""
         scale = h * share * share
         weights = [scale * fma(fma(c4, share, c3), share, c2) for _, c2, c3, c4 in DENSE]
         weights[0] = fma(h, share, weights[0])
+        return lambda i: self.x[i] + _combination(weights, self.k, i)
+
+    def _interpolate(self, share: Value, h: Value, out: Array, size: int) -> None:
+        curve = self._curve(share, h)
         with self.b.masked(None):
-            for i in self.b.each(min(size, out.size)):
-                out[i] = self.x[i] + _combination(weights, self.k, i)
+            for i in self.b.each(size):
+                out[i] = curve(i)
 
     def _cut_at_change(self, t: Value, h: Value, shortest: Value, until: Var, share: Var) -> Value:
         """End the step where something watched changes. False where it must be taken again, up to there."""

@@ -181,7 +181,9 @@ class Binomial(Stepping):
                     outflow.set(outflow + amounts[exits[j]])
                 exposure = (active & (outflow > 0.0) & (people > 0.0)).keep(outflow * dt / people)
                 fastest.set(larger(exposure, fastest))
-                leaving = -maths.expm1(-exposure)
+                leaving = b.local(0.0)
+                with b.where((exposure > 0.0).any()):
+                    leaving.set(-maths.expm1(-exposure))
                 staying = (1.0 - leaving) * outflow
                 with b.count(edges[s], edges[s + 1]) as j:
                     amount = amounts.cell(exits[j])

@@ -47,7 +47,7 @@ class _Parts(Ode):
             elif action == _Action.WATCH:
                 self.io[1] = self.watch.changed(self.frame()).number()
             elif action == _Action.RECORD:
-                self.record(self.x)
+                self.record()
             else:
                 self.finish()
             self.io[2], self.io[3], self.io[4] = self.stop, self.due, self.longest
