@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -106,4 +107,5 @@ def many_flows():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", km.KermackWarning)
     print(json.dumps(_measure(sys.argv[1], int(sys.argv[2]))))

@@ -189,6 +189,6 @@ def check_format(document: dict[str, Any], root: Place) -> None:
 
 
 def _characters(value: Any) -> int:
-    if isinstance(value, dict | list):
+    if isinstance(value, dict) or (isinstance(value, list) and not fields.all_floats(value)):
         return sum(map(_characters, value.values() if isinstance(value, dict) else value))
     return len(value) if isinstance(value, str) else 0

@@ -42,6 +42,11 @@ def target(text: object, place: Place) -> Target:
     return found
 
 
+def all_floats(items: list[Any]) -> bool:
+    """A quick test that spares the rows of a large matrix a visit to each element."""
+    return set(map(type, items)) == {float}
+
+
 def plain(value: Any, place: Place, depth: int = 0) -> Any:
     """A private copy in TOML's types. Arrays become lists, and pandas objects tables by label."""
     if depth > _MAX_DEPTH:
@@ -54,6 +59,8 @@ def plain(value: Any, place: Place, depth: int = 0) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): plain(item, place, depth + 1) for key, item in value.items() if item is not None}
+    if isinstance(value, list) and all_floats(value):
+        return list(value)
     if isinstance(value, list | tuple | range):
         return [plain(item, place, depth + 1) for item in value]
     if isinstance(value, os.PathLike):

@@ -160,6 +160,9 @@ def _fill(
         raise place.error(
             f"has {found} values where {dimension} has {len(levels)} levels", "Give one for each level."
         )
+    if len(at) + 1 == len(by) and fields.all_floats(value) and np.isfinite(value).all():
+        array[at] = value
+        return
     for level, item in enumerate(value):
         _fill(array, item, (*at, level), by, quantity, strata)
 
