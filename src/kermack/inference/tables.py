@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,7 +43,7 @@ def _overview(fit: Fit) -> Section:
         ["log-likelihood", number(fit.log_likelihood, 6)],
         ["AIC", number(fit.aic, 6)],
     ]
-    return Section(f"{problem.model.name} fitted to {seen.data._name}", rows=rows)
+    return Section(f"{problem.model.name} fitted to {PurePath(seen.data._name).name}", rows=rows)
 
 
 def _interval(estimate: Estimate, percent: bool = False) -> list[Cell]:

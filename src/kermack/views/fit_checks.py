@@ -59,6 +59,7 @@ def residuals(fit: Fit, ax: Any) -> Any:
         left.vlines(series.time, 0, values, color=colour, linewidth=0.8, alpha=0.5)
         for panel, along in ((left, series.time), (right, fit._means[part])):
             panel.plot(along, values, "o", color=colour, markersize=dot)
+            panel.set_xlim(panel.get_xlim())  # Matplotlib 3.9 would stretch a date axis to 1970 for the band
             panel.axhspan(-1.96, 1.96, color=style.FAINT, alpha=0.5, linewidth=0, zorder=0)
             panel.axhline(0, color=style.MUTED, linewidth=0.8)
             panel.grid(False)
