@@ -27,6 +27,7 @@ DAYS = {
     "second": 1 / 86400,
 }
 _DAY = np.timedelta64(86400, "s")
+_DATE, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")  # steps that keep a date or a month one
 
 
 def labels(times: Times) -> list[Any]:
@@ -123,7 +124,7 @@ class Clock:
             months = self._months(start) + elapsed * (12 if unit == "year" else 1)
             month = np.floor(months).astype(np.int64).astype("datetime64[M]")
             start = self._in_month(month)
-            days = (self._in_month(month + 1) - start) / _DAY * (months % 1)
+            days = (self._in_month(month + _MONTH) - start) / _DAY * (months % 1)
         return np.asarray(start + np.round(days * 86400).astype("timedelta64[s]"))
 
     def describe(self) -> str:
@@ -146,14 +147,14 @@ class Clock:
         return int((np.abs(expected - self.times[1:]) > 1e-4 * self._step).sum())
 
     def _in_month(self, months: Any) -> Any:
-        last = (months + 1).astype("datetime64[D]") - 1
-        return np.minimum(months.astype("datetime64[D]") + (self._day_of_month - 1), last)
+        last = (months + _MONTH).astype("datetime64[D]") - _DATE
+        return np.minimum(months.astype("datetime64[D]") + (self._day_of_month - 1) * _DATE, last)
 
     def _months(self, times: Any) -> Any:
         """Months since 1970, a whole number on the series' day of each month."""
         month = np.asarray(times).astype("datetime64[M]")
-        month = month - (times < self._in_month(month)).astype(int)
-        before, after = self._in_month(month), self._in_month(month + 1)
+        month = month - (times < self._in_month(month)) * _MONTH
+        before, after = self._in_month(month), self._in_month(month + _MONTH)
         return month.astype(np.int64) + (times - before) / (after - before)
 
 
@@ -169,7 +170,7 @@ def _day_of_month(times: Times) -> int:
         return 0
     months = times.astype("datetime64[M]")
     days = (times - months).astype(int) + 1
-    last = (times + 1).astype("datetime64[M]") != months
+    last = (times + _DATE).astype("datetime64[M]") != months
     if last.all():
         return 31
     return int(days.max()) if (last | (days == days.max())).all() and days.max() == np.median(days) else 0

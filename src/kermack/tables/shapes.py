@@ -134,7 +134,7 @@ def counted(times: Times, period: str, weeks: str, file: str) -> tuple[Times, Fl
     if times.dtype.kind != "M":
         return after * float(step) - 1, counts
     if period == "month":
-        return after.astype("datetime64[M]").astype("datetime64[D]") - 1, counts
+        return after.astype("datetime64[M]").astype("datetime64[D]") - np.timedelta64(1, "D"), counts
     return (after * step - shift - 1).astype("datetime64[D]"), counts
 
 
