@@ -14,7 +14,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmark/run.py $(ONLY)

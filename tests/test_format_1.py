@@ -1,6 +1,7 @@
 """Files of format 1 open whole, and mean what they meant. The samples in format-1/ are never edited."""
 
 import math
+import pickle
 import tomllib
 from pathlib import Path
 
@@ -140,3 +141,10 @@ def test_a_scenario_file_finds_its_model_and_its_tables():
     assert (found.method, found.runs, found.seed) == ("binomial", 400, 1)
     expected = {"baseline": -1000 * math.expm1(-0.5), "treated": -1000 * math.expm1(-1)}
     assert found.total_infected == pytest.approx(expected, abs=3)  # four standard errors
+
+
+def test_a_pickled_model_loads_whole():
+    model = pickle.loads((FOLDER / "model.pickle").read_bytes())
+    assert model == km.load(FOLDER / "model.toml")
+    final = km.simulate(model, until=24).final
+    assert {name: final[name] for name in FINAL} == pytest.approx(FINAL, rel=1e-6)

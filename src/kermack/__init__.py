@@ -5,64 +5,39 @@ The names here are the whole public interface; every submodule is private. Each 
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from kermack.base.errors import ComputationError, InputError, KermackError, KermackWarning
+from kermack.base.exports import on_demand
 from kermack.base.progress import progress
 from kermack.base.version import __version__
 
 if TYPE_CHECKING:
-    from kermack.analysis.analyze import analyze
-    from kermack.analysis.bifurcation import bifurcation
-    from kermack.analysis.calibrate import calibrate
-    from kermack.analysis.compare import compare
-    from kermack.analysis.course import course
-    from kermack.analysis.phase import phase
-    from kermack.analysis.sensitivity import sensitivity
-    from kermack.analysis.spectrum import spectrum
-    from kermack.engines.simulate import simulate
-    from kermack.engines.sweep import sweep
-    from kermack.formats.convert import convert
-    from kermack.formats.loading import load, loads
-    from kermack.formats.scenarios import Scenarios
-    from kermack.inference.fit import fit
-    from kermack.inference.ranking import compare_fits
-    from kermack.model.model import Model
-    from kermack.tables.read import data
-    from kermack.views.catalogue import models
-    from kermack.views.colours import colours
-    from kermack.views.description import show
-    from kermack.views.draw import picture
-    from kermack.views.report import report
-    from kermack.web.serve import serve
-
-_HOMES = {
-    "Model": "model.model",
-    "Scenarios": "formats.scenarios",
-    "analyze": "analysis.analyze",
-    "bifurcation": "analysis.bifurcation",
-    "calibrate": "analysis.calibrate",
-    "colours": "views.colours",
-    "compare": "analysis.compare",
-    "compare_fits": "inference.ranking",
-    "convert": "formats.convert",
-    "course": "analysis.course",
-    "data": "tables.read",
-    "fit": "inference.fit",
-    "load": "formats.loading",
-    "loads": "formats.loading",
-    "models": "views.catalogue",
-    "phase": "analysis.phase",
-    "picture": "views.draw",
-    "report": "views.report",
-    "sensitivity": "analysis.sensitivity",
-    "serve": "web.serve",
-    "show": "views.description",
-    "simulate": "engines.simulate",
-    "spectrum": "analysis.spectrum",
-    "sweep": "engines.sweep",
-}
+    from .analysis.dynamics.bifurcation import bifurcation
+    from .analysis.dynamics.phase import phase
+    from .analysis.dynamics.spectrum import spectrum
+    from .analysis.overview.analyze import analyze
+    from .analysis.overview.calibrate import calibrate
+    from .analysis.overview.course import course
+    from .analysis.overview.show import show
+    from .analysis.policy.compare import compare
+    from .analysis.policy.sensitivity import sensitivity
+    from .engines.results.simulate import simulate
+    from .engines.results.sweep import sweep
+    from .formats.catalogue import models
+    from .formats.convert import convert
+    from .formats.loading import load, loads
+    from .formats.scenarios import Scenarios
+    from .inference.fitting.fit import fit
+    from .inference.fitting.ranking import compare_fits
+    from .model.model import Model
+    from .tables.shapes.read import data
+    from .views.canvas.colours import colours
+    from .views.draw import picture
+    from .views.report import report
+    from .web.serve import serve
+else:
+    __getattr__ = on_demand(__name__)
 
 __all__ = [
     "ComputationError",
@@ -96,13 +71,6 @@ __all__ = [
     "spectrum",
     "sweep",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'kermack' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"kermack.{_HOMES[name]}"), name)
-    return globals()[name]
 
 
 def __dir__() -> list[str]:

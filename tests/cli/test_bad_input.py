@@ -96,11 +96,7 @@ def test_a_bad_option_is_explained(kermack, line, words):
 
 @pytest.mark.parametrize(
     ("flow", "words"),
-    [
-        ("I -> R : gamma * I * (5 - t)", "negative"),
-        ("I -> R : gamma * I / R", "zero"),
-        ("-> I : I * I", ""),
-    ],
+    [("I -> R : gamma * I * (5 - t)", "negative"), ("I -> R : gamma * I / R", "zero"), ("-> I : I * I", "")],
 )
 def test_a_failed_run_names_its_flow_and_time(kermack, school, flow, words):
     school("I -> R : gamma * I", flow)

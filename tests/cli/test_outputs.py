@@ -9,7 +9,7 @@ import pytest
 import kermack as km
 from kermack.base.summary import Section
 from kermack.cli import meter
-from kermack.views.terminal import render
+from kermack.views.text.terminal import render
 
 
 def test_every_output_at_once(kermack, folder):

@@ -23,7 +23,7 @@ def test_a_plain_simulation_loads_nothing_that_it_does_not_need():
     loaded = set(done.stderr.split())
     assert "llvmlite" in loaded
     assert not loaded & {"scipy", "pandas", "matplotlib", "rich", "jinja2", "sympy", "libsbml", "starlette"}
-    assert not loaded & {"kermack.analysis", "kermack.inference", "kermack.web", "kermack.tables.read"}
+    assert not loaded & {"kermack.analysis", "kermack.inference", "kermack.web", "kermack.tables.shapes.read"}
 
 
 def test_version():

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import kermack as km
 from kermack.formats.loading import built_in_names
-from kermack.model.arrays import Arrays
+from kermack.model.equations.arrays import Arrays
 
 B, G, SIGMA, MU, RHO, OMEGA, DELTA = 0.9, 0.3, 0.4, 0.02, 0.25, 0.05, 0.1
 VALUES = {

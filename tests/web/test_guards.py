@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 
 import kermack as km
-from kermack.web import limits
+from kermack.web.messages import limits
 from kermack.web.serve import Explorer
 from kermack.web.work import Work
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -47,9 +48,7 @@ class Result:
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Any:
         """Draw the result, on ``ax`` if given. Returns the axes, or an array of them for several panels."""
-        from kermack.views.draw import draw
-
-        return draw(self, ax, **options)
+        return importlib.import_module("kermack.views.draw").draw(self, ax, **options)
 
     def __repr__(self) -> str:
         return as_text(self._sections() + self._warning_section())

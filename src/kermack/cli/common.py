@@ -116,7 +116,7 @@ def _steps(result: Result, wanted: dict[str, Any], drawing: dict[str, Any], line
             return json.dumps(result.to_dict(), allow_nan=False) + "\n"
         if wanted.get("out") == "-":
             return str(result.to_csv()).encode(errors="replace")
-        from kermack.views.terminal import render
+        from kermack.views.text import render
 
         return render(result._sections(), sys.stdout)
 
@@ -127,7 +127,7 @@ def _steps(result: Result, wanted: dict[str, Any], drawing: dict[str, Any], line
         result.model.save(wanted["save"])  # type: ignore[attr-defined]
 
     def plot() -> None:
-        from kermack.views import style
+        from kermack.views.canvas import style
 
         with style.headless():
             style.save(result.plot(**drawing), wanted["plot"])

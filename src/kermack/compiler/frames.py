@@ -14,8 +14,8 @@ from kermack.compiler.builder import Builder
 from kermack.compiler.lowering import Program, layout
 from kermack.compiler.memory import Array, Index, Memory, Span, shifted
 from kermack.compiler.values import Value, fma, larger, select, smaller
-from kermack.model.graph import Node
-from kermack.model.strata import Axes
+from kermack.model.equations import ARITHMETIC, Node
+from kermack.model.language import Axes
 
 Point = Mapping[int, Index]  # a level for each axis
 
@@ -23,11 +23,7 @@ REDUCTIONS = ("sum", "contract")
 _ACCUMULATORS = 32  # elements of a product summed side by side, enough to hide the latency of each sum
 
 _NUMERIC: dict[str, Callable[..., Value]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
+    **ARITHMETIC,
     "abs": abs,
     "pow": maths.power,
     "min": lambda a, b: select(a.differs(a), a, smaller(a, b)),  # NaN in either must show

@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Sequence
 
-from kermack.model.graph import LOGICAL, Graph, Node
+from kermack.model.equations import LOGICAL, Graph, Node
 
 Interval = tuple[int, int]
 

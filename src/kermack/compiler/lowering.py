@@ -12,14 +12,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kermack.base.arrays import Floats, Indices
+from kermack.base.methods import STOCHASTIC
 from kermack.compiler.intervals import enclose
 from kermack.compiler.switches import COMPARISONS, Switches
-from kermack.model.arrays import Arrays
-from kermack.model.graph import LOGICAL, STATEFUL, Graph, Node
-from kermack.model.strata import Axes, Strata
-from kermack.model.system import Channel, Indices, System, Trigger
+from kermack.model.equations import LOGICAL, STATEFUL, Arrays, Channel, Graph, Node, System, Trigger
+from kermack.model.language import Axes, Strata
 
 LIVE = STATEFUL | {"time"}
 VARYING = LIVE | {"control", "held", "from", "to"}
@@ -115,7 +114,7 @@ class Program:
             )
 
         if op == "whole":
-            whole = self.method in ("exact", "binomial")
+            whole = self.method in STOCHASTIC
             return graph("floor", graph("add", args[0], graph.const(0.5))) if whole else args[0]
         if op == "mod":
             return graph("sub", args[0], graph("mul", args[1], make("floor", graph("div", *args))))
@@ -221,7 +220,7 @@ class Program:
             self.n_constants += self.strata.count(graph[node].axes)
         self._order = graph.beneath(self.constants)
 
-    def rows(self, inputs: dict[str, Any], start: float, state: NDArray[np.float64]) -> NDArray[np.float64]:
+    def rows(self, inputs: dict[str, Any], start: float, state: Floats) -> Floats:
         """A kernel's input for each run: the constants, then the initial state."""
         graph, arrays = self.graph, Arrays(self.system, inputs, start, graph=self.graph)
         rows = np.zeros((state.shape[1], self.n_constants + len(state)))

@@ -7,7 +7,7 @@ next flips. Between stops the rates are then smooth. Other switches in t can onl
 
 from __future__ import annotations
 
-from kermack.model.graph import STATEFUL, Graph, Node
+from kermack.model.equations import STATEFUL, Graph, Node
 
 COMPARISONS = ("lt", "le", "eq", "ne")
 

@@ -7,10 +7,8 @@ from enum import IntEnum
 from itertools import accumulate
 from typing import NamedTuple
 
-from kermack.model.system import System
+from kermack.model.equations import System
 
-METHODS = ("ode", "discrete", "exact", "binomial")
-STOCHASTIC = ("exact", "binomial")
 MAX_FIRINGS = 100_000
 
 

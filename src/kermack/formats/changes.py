@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from kermack.base.errors import InputError
+from kermack.base.options import listed, parted, split_outside_brackets
 from kermack.formats.loading import ModelLike, load
-from kermack.model.interventions import assignment, from_shorthand, split_outside_brackets
+from kermack.model.language import assignment, from_shorthand
 from kermack.model.model import Model
 
 Assignments = Mapping[str, Any] | Sequence[str] | str
@@ -22,19 +23,6 @@ class Changes(TypedDict, total=False):
     when: Sequence[str] | str | None
     time_unit: str | None
     infected: Sequence[str] | str | None
-
-
-def listed(given: Any, option: str) -> list[str]:
-    """An option that can be repeated, as a list of texts."""
-    items = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(item, str) for item in items):
-        raise InputError(f"{option} is {given!r:.60}", "Give text, or a list of texts.")
-    return items
-
-
-def parted(given: Any, option: str) -> list[str]:
-    """The same, where one text may also hold several with commas between."""
-    return [part for text in listed(given, option) for part in split_outside_brackets(text, ",") if part]
 
 
 def assignments(given: Assignments | None, option: str) -> dict[str, Any]:

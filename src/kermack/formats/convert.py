@@ -10,7 +10,7 @@ from kermack.base.errors import InputError
 from kermack.base.files import PathLike, write_text
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
-from kermack.formats.sbml.writer import to_sbml
+from kermack.formats.sbml import to_sbml
 
 
 def convert(model: ModelLike, out: PathLike, **changes: Unpack[Changes]) -> None:

@@ -63,7 +63,7 @@ def loads(text: str) -> Model:
 
 def _from_text(text: str, file: str | None, folder: Path | None) -> Model:
     if text.lstrip("\ufeff \t\r\n").startswith("<"):  # no TOML text starts so
-        from kermack.formats.sbml.reader import from_sbml
+        from kermack.formats.sbml import from_sbml
 
         return from_sbml(text, file)
     return build(*parse_toml(text, file), folder)

@@ -13,21 +13,19 @@ import tomli_w
 
 from kermack.base.errors import InputError
 from kermack.base.files import PathLike, read_bytes, write_text
+from kermack.base.methods import METHODS
 from kermack.formats import variants
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike, built_in_names, load, loads
 from kermack.formats.toml import MAX_BYTES, decode, parse_toml
-from kermack.model import fields
-from kermack.model.declarations import FORMAT, check_format
+from kermack.model.language import FORMAT, check_format, entries, fields
 from kermack.model.model import Model, build
 from kermack.model.origin import Key, Origin, Place
-from kermack.model.writing import entries
 
 BASELINE = "baseline"
 MAX_SCENARIOS = 100
 _KEYS = ("format", "doc", "model", "options", BASELINE, "scenarios", "view")
 _OPTIONS = ("until", "every", "method", "dt", "rtol", "runs", "seed", "of", "cases")
-_METHODS = ("ode", "discrete", "exact", "binomial")
 
 
 class Scenarios:
@@ -200,7 +198,7 @@ def _check_options(options: Any, place: Place) -> None:
     for key, value in fields.table(options, place, _OPTIONS).items():
         here = place.at(key, f'option "{key}"')
         if key in ("method", "of"):
-            fields.text(value, here, _METHODS if key == "method" else None)
+            fields.text(value, here, METHODS if key == "method" else None)
         elif key == "cases":
             fields.texts(value, here)
         elif key == "runs":

@@ -9,7 +9,7 @@ from typing import Any
 
 from kermack.base.errors import InputError
 from kermack.base.files import unicode_text
-from kermack.model import fields
+from kermack.model.language import fields
 from kermack.model.origin import Origin, Place
 
 MAX_BYTES = 20_000_000

@@ -8,8 +8,7 @@ from typing import Any
 
 from kermack.base.errors import InputError, suggest
 from kermack.formats.changes import assignments, prepared
-from kermack.model import fields
-from kermack.model.interventions import from_shorthand, read_interventions
+from kermack.model.language import fields, from_shorthand, read_interventions
 from kermack.model.model import Model
 from kermack.model.origin import Place
 

@@ -14,14 +14,9 @@ import numpy as np
 from kermack.base.errors import InputError, suggest
 from kermack.base.files import PathLike, write_text
 from kermack.base.summary import Section, as_html, as_text
-from kermack.model import checks, fields
-from kermack.model.arrays import Arrays
-from kermack.model.attachments import inline_files
-from kermack.model.declarations import Declarations
-from kermack.model.expand import expand
+from kermack.model.equations import Arrays, System, checks, expand
+from kermack.model.language import Declarations, entries, fields, inline_files, to_toml
 from kermack.model.origin import Origin, Place
-from kermack.model.system import System
-from kermack.model.writing import entries, to_toml
 
 _ROOT = Place("the model")
 _KEPT = ("min", "max", "doc", "by")

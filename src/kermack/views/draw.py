@@ -8,7 +8,7 @@ from typing import Any
 
 from kermack.base.errors import InputError, suggest
 from kermack.base.result import Result
-from kermack.views import style
+from kermack.views.canvas import style
 
 
 def draw(result: Result, ax: Any = None, **options: Any) -> Any:

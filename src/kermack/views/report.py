@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from kermack.analysis.compare import Comparison
+from kermack.analysis.overview import Description
+from kermack.analysis.policy import Comparison
 from kermack.base.errors import InputError, KermackError
 from kermack.base.files import PathLike, write_text
 from kermack.base.result import Result
 from kermack.base.summary import Section
 from kermack.base.version import __version__
-from kermack.inference.result import Fit
+from kermack.inference.fitting import Fit
 from kermack.model.model import Model
-from kermack.views import style
-from kermack.views.cells import columns
-from kermack.views.description import Description
+from kermack.views.canvas import style
+from kermack.views.text import columns
 
 _LARGEST_SVG = 1_500_000  # bytes; a busier figure goes in as a bitmap
 _KINDS = {"Description": "Model", "Catalogue": "Library"}

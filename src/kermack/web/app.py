@@ -20,10 +20,9 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 import kermack as km
-from kermack.web import describe, exports, limits, opening, running
-from kermack.web.fields import Fields
+from kermack.web.answers import describe, exports, opening, running
 from kermack.web.guards import Guard
-from kermack.web.replies import Json, encoded, failure
+from kermack.web.messages import Fields, Json, encoded, failure, limits
 from kermack.web.work import Listener, Work
 
 Task = Callable[[Json, Listener], Json]

@@ -49,8 +49,8 @@ class Explorer:
     def __init__(self, model: km.Model | str | os.PathLike[str], port: int, /, **changes: Any) -> None:
         uvicorn = require("uvicorn", "web", "The explorer")
         require("starlette", "web", "The explorer")
+        from kermack.web.answers import first_scenario
         from kermack.web.app import application
-        from kermack.web.opening import first_scenario
         from kermack.web.work import Work
 
         first = first_scenario(model, changes)

@@ -17,8 +17,7 @@ import time
 from collections.abc import Callable, Iterator
 
 import kermack as km
-from kermack.web import limits
-from kermack.web.replies import Json, attempt, encoded, failure
+from kermack.web.messages import Json, attempt, encoded, failure, limits
 
 Listener = Callable[[str, float | None], None]
 

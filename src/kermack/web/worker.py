@@ -11,9 +11,8 @@ import time
 import warnings
 
 import kermack as km
-from kermack.web import fitting
-from kermack.web.fields import Fields
-from kermack.web.replies import Json, attempt, encoded
+from kermack.web.answers import fitting
+from kermack.web.messages import Fields, Json, attempt, encoded
 
 TASKS = {"data": fitting.read, "fit": fitting.fit}
 _PAUSE = 0.1  # seconds between reports of progress

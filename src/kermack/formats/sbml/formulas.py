@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from kermack.base.errors import InputError
 from kermack.formats.sbml.parsing import library
-from kermack.model.expression import MAX_LENGTH, MAX_NESTING
+from kermack.model.language import MAX_LENGTH, MAX_NESTING
 
 MAX_STEPS = 250_000
 MAX_TEXT = 20_000_000

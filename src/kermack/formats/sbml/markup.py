@@ -10,23 +10,15 @@ from kermack.base.errors import printable
 from kermack.formats.sbml.draft import Draft, Variable
 from kermack.formats.sbml.formulas import number
 from kermack.formats.sbml.names import ANNOTATION, SECONDS
-from kermack.model.graph import LOGICAL
+from kermack.model.equations import LOGICAL
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 _TIME = "http://www.sbml.org/sbml/symbols/time"
 _TAGS = {
-    "add": "plus",
-    "sub": "minus",
-    "neg": "minus",
-    "mul": "times",
-    "div": "divide",
-    "pow": "power",
-    "log": "ln",
-    "sqrt": "root",
-    "le": "leq",
-    "ne": "neq",
-}
+    "add": "plus", "sub": "minus", "neg": "minus", "mul": "times", "div": "divide", "pow": "power",
+    "log": "ln", "sqrt": "root", "le": "leq", "ne": "neq",
+}  # fmt: skip
 # A part of a formula gets a name of its own when it is repeated, or long, or deep.
 _REPEATED, _LONG, _DEEP = 16, 400, 30
 

@@ -17,9 +17,8 @@ from kermack.formats.sbml.names import SECONDS
 from kermack.formats.sbml.parsing import library, parse_sbml
 from kermack.formats.sbml.signs import needing_sign
 from kermack.formats.sbml.symbols import Symbols, references
-from kermack.model.arrays import Arrays
-from kermack.model.declarations import TIME_UNITS
-from kermack.model.expression import NAME
+from kermack.model.equations import Arrays
+from kermack.model.language import NAME, TIME_UNITS
 from kermack.model.model import Model, build
 from kermack.model.origin import Origin
 

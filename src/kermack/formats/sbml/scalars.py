@@ -9,9 +9,9 @@ import numpy as np
 
 from kermack.base.errors import InputError
 from kermack.base.progress import tell
-from kermack.model.graph import Graph, Node
+from kermack.model.equations import Graph, Node
+from kermack.model.language import Axes, Strata
 from kermack.model.model import Model
-from kermack.model.strata import Axes, Strata
 
 MAX_OPERATIONS = 200_000
 

@@ -10,9 +10,9 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kermack.model.arrays import Arrays
+from kermack.base.arrays import Floats
+from kermack.model.equations import Arrays
 from kermack.model.model import Model
 
 _POINTS = 256
@@ -48,18 +48,16 @@ def needing_sign(model: Model, reversible: Collection[str], driven: Collection[s
     return signed | found
 
 
-def _negative(rates: NDArray[np.float64]) -> bool:
+def _negative(rates: Floats) -> bool:
     finite = rates[np.isfinite(rates)]
     return bool(finite.size and finite.min() < -_ROUNDING * np.abs(finite).max())
 
 
-def _states(
-    start: NDArray[np.float64], signed: list[bool], random: np.random.Generator
-) -> NDArray[np.float64]:
+def _states(start: Floats, signed: list[bool], random: np.random.Generator) -> Floats:
     """The initial state, and other ways to share out its population; in whole numbers, if it has them."""
     shape = (len(start), _POINTS)
     shares = random.exponential(size=shape) ** 3 * (random.random(shape) < 0.7)
-    states: NDArray[np.float64] = (np.abs(start).sum() or 1.0) * shares / (shares.sum(axis=0) + 1e-6)
+    states: Floats = (np.abs(start).sum() or 1.0) * shares / (shares.sum(axis=0) + 1e-6)
     if (start == np.floor(start)).all() and start.sum() != 1:
         states = np.floor(states)
     states[signed] *= random.choice([-1.0, 1.0], shape)[signed]
@@ -67,9 +65,7 @@ def _states(
     return states
 
 
-def _rates(
-    model: Model, inputs: dict[str, Any], states: NDArray[np.float64], random: np.random.Generator
-) -> NDArray[np.float64]:
+def _rates(model: Model, inputs: dict[str, Any], states: Floats, random: np.random.Generator) -> Floats:
     """The rates at these states and at assorted times, each after one of the interventions or none."""
     system = model._system
     times = np.concatenate([[0.0], 10.0 ** random.uniform(-1, 3, _POINTS - 1)])

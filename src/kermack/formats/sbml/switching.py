@@ -1,4 +1,4 @@
-"""Interventions as SBML's events, which act just as ``engines.triggers`` does.
+"""Interventions as SBML's events, which act just as ``engines.kernels.triggers`` does.
 
 A parameter that is constant, and that nothing puts back, is simply assigned. Any other follows a rule,
 ``scale * its own value + shift``, and events assign the scale and the shift.
@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from kermack.formats.sbml.draft import Draft, Event
-from kermack.model.system import Control, Setting, Trigger
+from kermack.model.equations import Control, Setting, Trigger
 
 
 class _Layer(NamedTuple):

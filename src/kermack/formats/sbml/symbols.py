@@ -9,7 +9,7 @@ from typing import Any
 from kermack.base.errors import InputError, suggest
 from kermack.formats.sbml.formulas import ONE, TIME, ZERO, Blame, Formulas, Text, number, over, times
 from kermack.formats.sbml.names import Names
-from kermack.model.expression import RESERVED
+from kermack.model.language import RESERVED
 
 _WORDS = {
     "speciesReference": "species reference",

@@ -9,8 +9,8 @@ from kermack.formats.sbml.draft import Draft, Reaction
 from kermack.formats.sbml.markup import markup
 from kermack.formats.sbml.parsing import library
 from kermack.formats.sbml.switching import Switching
+from kermack.model.equations import Channel
 from kermack.model.model import Model
-from kermack.model.system import Channel
 
 
 def to_sbml(model: Model) -> str:

@@ -1,11 +1,11 @@
 // Taking the work away: the table, the picture, the files and the command.
 
-import { $, $$, showProblem } from "./dom.js";
+import { $, $$, showProblem } from "./shared/dom.js";
 import { dataTable, fitChart, fitRequest, lastFit } from "./fitting.js";
-import { asPng, asSvg } from "./picture.js";
+import { asPng, asSvg } from "./charts/picture.js";
 import { chart, preview, request } from "./results.js";
-import { ask } from "./server.js";
-import { pick, state } from "./state.js";
+import { ask } from "./shared/server.js";
+import { pick, state } from "./shared/state.js";
 
 const shownChart = () => ({ fit: fitChart, model: preview })[state.view] ?? chart;
 

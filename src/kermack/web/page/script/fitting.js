@@ -1,11 +1,11 @@
 // From a data file to estimates: how it was read, what it measures, and the fit.
 
-import { Chart } from "./chart.js";
-import { $, $$, html, showNotes, showProblem, table } from "./dom.js";
-import { format } from "./numbers.js";
-import { Latest, ask } from "./server.js";
-import { change, pick, state, watch } from "./state.js";
-import { onChoice, recall, remember, upload } from "./uploads.js";
+import { Chart } from "./charts/chart.js";
+import { $, $$, html, showNotes, showProblem, table } from "./shared/dom.js";
+import { format } from "./shared/numbers.js";
+import { Latest, ask } from "./shared/server.js";
+import { change, pick, state, watch } from "./shared/state.js";
+import { onChoice, recall, remember, upload } from "./shared/uploads.js";
 
 const EXAMPLE = "boarding-school";
 const KEYS = [

@@ -1,16 +1,16 @@
 // Starting the page, and passing each new model to its parts.
 
-import { $, showProblem } from "./dom.js";
+import { $, showProblem } from "./shared/dom.js";
 import "./downloads.js";
-import { showFault, showStructure, showText } from "./editor.js";
+import { showFault, showStructure, showText } from "./controls/editor.js";
 import { buildFitting, notePopulation, readData, takeData } from "./fitting.js";
-import { buildInterventions } from "./interventions.js";
-import { buildOptions } from "./options.js";
+import { buildInterventions } from "./controls/interventions.js";
+import { buildOptions } from "./controls/options.js";
 import { RUN_KEYS, follow, onValues, run } from "./results.js";
-import { Latest, ask, keepWatch } from "./server.js";
-import { buildSliders } from "./sliders.js";
-import { change, pick, readAddress, replace, sifted, state, unset, watch } from "./state.js";
-import { onChoice, onDrop, recall, remember, upload } from "./uploads.js";
+import { Latest, ask, keepWatch } from "./shared/server.js";
+import { buildSliders } from "./controls/sliders.js";
+import { change, pick, readAddress, replace, sifted, state, unset, watch } from "./shared/state.js";
+import { onChoice, onDrop, recall, remember, upload } from "./shared/uploads.js";
 
 const MODEL_FILE = /\.(toml|xml|sbml)$/i;
 const MODEL_BYTES = 1e6;

@@ -1,10 +1,10 @@
 // Pinned scenarios, and the table that sets them against the current one.
 
-import { $, $$, html, table } from "./dom.js";
-import { INK, swatch } from "./drawing.js";
-import { action, timing } from "./interventions.js";
-import { format, percent, ratio } from "./numbers.js";
-import { change, pick, state, watch } from "./state.js";
+import { $, $$, html, table } from "./shared/dom.js";
+import { INK, swatch } from "./charts/drawing.js";
+import { action, timing } from "./controls/interventions.js";
+import { format, percent, ratio } from "./shared/numbers.js";
+import { change, pick, state, watch } from "./shared/state.js";
 
 const MOST = 5;
 const COLUMNS = [

@@ -1,12 +1,12 @@
 // Running the scenario whenever it changes, and showing the figures and the chart.
 
-import { Chart } from "./chart.js";
-import { $, html, showNotes, showProblem, update } from "./dom.js";
-import { format, percent, ratio } from "./numbers.js";
+import { Chart } from "./charts/chart.js";
+import { $, html, showNotes, showProblem, update } from "./shared/dom.js";
+import { format, percent, ratio } from "./shared/numbers.js";
 import { showPins } from "./pins.js";
-import { Latest } from "./server.js";
-import { showValues } from "./sliders.js";
-import { change, pick, state, watch } from "./state.js";
+import { Latest } from "./shared/server.js";
+import { showValues } from "./controls/sliders.js";
+import { change, pick, state, watch } from "./shared/state.js";
 
 export const RUN_KEYS = [
   ...["model", "text", "set", "interventions", "until", "method", "dt", "seed", "pins"],

@@ -1,0 +1,231 @@
+"""The result of one run."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from kermack.base.arrays import Floats
+from kermack.base.errors import InputError
+from kermack.base.methods import STOCHASTIC
+from kermack.base.result import Result
+from kermack.base.summary import Cell, Section, number
+from kermack.engines.protocol import Layout
+from kermack.engines.running import Batch, Plan, Runner
+from kermack.model.equations import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_ROWS = 40  # of a printed table
+
+
+class Peak(NamedTuple):
+    """A compartment's highest value, and when it was first reached."""
+
+    time: Any
+    value: Any
+
+
+class Firing(NamedTuple):
+    """An intervention fired at ``time``, and was switched off at ``until`` if it was."""
+
+    name: str
+    time: float
+    until: float | None = None
+
+
+def by_name(system: System, states: Floats, counts: Floats | None = None) -> dict[str, Floats]:
+    """Compartments, then flows, along the last axis: each summed over its strata, and then each stratum."""
+    size = system.strata.size
+    groups = [{name: states[..., system.states(name)] for name in system.blocks}]
+    groups += [] if counts is None else [{name: counts[..., system.counts(name)] for name in system.counted}]
+    named: dict[str, Floats] = {}
+    for group in groups:
+        named |= {name: values.sum(axis=-1) for name, values in group.items()}
+        for name, values in group.items() if system.strata.rank else ():
+            strata = values.reshape(*values.shape[:-1], -1, size).sum(axis=-2)
+            named |= dict(zip(system.strata.labels(name), np.moveaxis(strata, -1, 0), strict=True))
+    return named
+
+
+def frame_of(batch: Batch, first_run: int | None = None) -> pd.DataFrame:
+    """``time``, the compartments, and each flow's count since the row before; led by ``run`` if it is numbered."""
+    import pandas as pd
+
+    system, times = batch.system, batch.times
+    counts = batch.series[:, :, system.n_states : batch.layout.n_values]
+    named = by_name(system, batch.states, np.diff(counts, axis=1, prepend=0))
+    whole = batch.method in STOCHASTIC and batch.ok.all()
+    frame = pd.DataFrame(
+        {name: values.ravel().astype(np.int64 if whole else float) for name, values in named.items()}
+    )
+    for name in system.declared.outputs:
+        frame[name] = batch.series_of(name).ravel()
+    frame.insert(0, "time", np.tile(times, len(counts)), allow_duplicates=True)
+    if first_run is not None:
+        frame.insert(
+            0, "run", np.repeat(np.arange(len(counts)) + first_run, len(times)), allow_duplicates=True
+        )
+    return frame
+
+
+def clipped(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[Cell]], total: int | None = None
+) -> Section:
+    """A table of no more rows than a screen holds."""
+    more = (len(rows) if total is None else total) - MOST_ROWS
+    return Section(title, header, rows[:MOST_ROWS], [f"... and {more:,} more."] if more > 0 else [])
+
+
+class Runs(Result):
+    """What the results of a plan share: the ``model``, the ``method``, the output ``time``s and the ``seed``."""
+
+    def __init__(self, plan: Plan, warnings: Sequence[str]) -> None:
+        self._plan = plan
+        self.model, self.method, self.time = plan.model, plan.method, plan.times
+        self.seed = plan.seed if plan.stochastic else None
+        self.warnings = [*plan.model._warnings, *warnings]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.model._system.blocks)
+
+    def _heading(self, what: str) -> Section:
+        plan = self._plan
+        facts = [
+            f"method {plan.method}",
+            *([f"step {plan.dt:g}"] if plan.dt else []),
+            *([f"seed {self.seed}"] * plan.stochastic),
+        ]
+        return Section(
+            self.model.name,
+            notes=[f"{what} to {self.model.time_unit} {number(self.time[-1], 6)} ({', '.join(facts)})."],
+        )
+
+    def _seed_field(self) -> dict[str, Any]:
+        return {} if self.seed is None else {"seed": self.seed}
+
+    def _stored(self, states: Floats | None, name: str) -> Floats | None:
+        """A compartment's series, if ``name`` is one and the states are at hand."""
+        if not isinstance(name, str):
+            raise InputError(
+                f"a result is indexed by a name, not by {name!r:.40}", 'Write, for example: result["I"]'
+            )
+        system = self.model._system
+        if states is None or name not in system.blocks:
+            return None
+        parts = states[..., system.states(name)]
+        return parts[..., 0] if parts.shape[-1] == 1 else parts.sum(axis=-1)
+
+
+class Simulation(Runs):
+    """One run. ``result["I"]`` is a series at ``time``, and so is any expression, such as ``"new(infection)"``."""
+
+    _view = "plots.time_series:draw_run"
+
+    def __init__(self, plan: Plan, batch: Batch) -> None:
+        super().__init__(plan, list(batch.warnings().values()))
+        self._batch = batch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return one_run, (self._plan,)  # the batch holds machine code, and the plan gives the same run again
+
+    def __getitem__(self, name: str) -> Floats:
+        stored = self._stored(self._batch.states[0], name)
+        return self._batch.series_of(name)[0] if stored is None else stored
+
+    @functools.cached_property
+    def _ends(self) -> dict[str, float]:
+        batch = self._batch
+        values, n = batch.summary[0, batch.layout.values], batch.system.n_states
+        return {
+            name: float(value) for name, value in by_name(batch.system, batch.final[0], values[n:]).items()
+        }
+
+    @property
+    def final(self) -> dict[str, float]:
+        """The value at the end of each compartment, and of the model's ``outputs``."""
+        outputs = {name: float(self[name][-1]) for name in self._batch.system.declared.outputs}
+        return {name: self._ends[name] for name in self._batch.layout.tracks} | outputs
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """How many took each flow."""
+        return dict(list(self._ends.items())[len(self._batch.layout.tracks) :])
+
+    @property
+    def final_size(self) -> float | None:
+        """Infections after the start; None if the model does not say which flows are infections."""
+        return sum(self._ends[name] for name in self.model.infections) if self.model.infections else None
+
+    @property
+    def peaks(self) -> dict[str, Peak]:
+        """Each compartment's peak, located between the output times."""
+        summary, layout = self._batch.summary[0], self._batch.layout
+        return dict(
+            zip(
+                layout.tracks,
+                map(Peak, summary[layout.peak_time].tolist(), summary[layout.peak].tolist()),
+                strict=True,
+            )
+        )
+
+    @property
+    def interventions(self) -> list[Firing]:
+        """Each firing, in order of time."""
+        firings: list[Firing] = []
+        latest: dict[int, int] = {}
+        for time, index, on in self._batch.firings(0):
+            if on:
+                latest[index] = len(firings)
+                firings.append(Firing(self._batch.system.triggers[index].name, time))
+            else:
+                firings[latest[index]] = firings[latest[index]]._replace(until=time)
+        return firings
+
+    def to_pandas(self) -> pd.DataFrame:
+        """``time``, the compartments, then each flow's count since the row before."""
+        return frame_of(self._batch)
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "final": self.final,
+            "peaks": {name: peak._asdict() for name, peak in self.peaks.items()},
+            "totals": self.totals,
+            "interventions": [
+                {k: v for k, v in each._asdict().items() if v is not None} for each in self.interventions
+            ],
+            **self._seed_field(),
+        }
+
+    def _sections(self) -> list[Section]:
+        unit, peaks, firings = self.model.time_unit, self.peaks, self.interventions
+        rows = [(name, *reversed(peaks.get(name, (None, None))), value) for name, value in self.final.items()]
+        sections = [
+            self._heading("One run"),
+            clipped("Compartments", ("", "peak", f"on {unit}", "at the end"), rows),
+            clipped("Flows", ("", "total"), list(self.totals.items())),
+        ]
+        fired = {each.name for each in firings}
+        idle: list[Sequence[Cell]] = [
+            (t.name, "never", None) for t in self._batch.system.triggers if t.name not in fired
+        ]
+        if firings or idle:
+            sections.append(clipped("Interventions", ("", f"fired on {unit}", "ended"), [*firings, *idle]))
+        return sections
+
+
+def single_runner(plan: Plan, log: int = 256) -> Runner:
+    return plan.runner(history=True, peaks=2, wide=False, log=log)
+
+
+def one_run(plan: Plan, runner: Runner | None = None) -> Simulation:
+    """Run a plan once; and again if more interventions fired than the log had room for."""
+    runner = runner or single_runner(plan)
+    batch = plan.run(runner)
+    if runner.log and (logged := int(batch.summary[0, Layout.LOGGED])) > runner.log:
+        batch = plan.run(single_runner(plan, logged))
+    return Simulation(plan, batch)

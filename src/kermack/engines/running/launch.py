@@ -1,0 +1,125 @@
+"""Running a kernel over a batch of rows, on threads, in a way that Ctrl-C and a progress bar can reach."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kermack.base.arrays import Floats, Indices
+from kermack.base.progress import tell
+from kermack.engines.kernels import Kernel
+from kermack.engines.protocol import Header, Shared
+
+_QUICK_RUNS = 256  # so few are first tried on the calling thread, which saves starting one
+_QUICK_POLLS = 40
+_NO_LIMIT = 2**62
+_WAIT = 0.05  # seconds
+
+
+class Settings(NamedTuple):
+    """The header's numbers, and the output times with infinity after them."""
+
+    times: Floats
+    start: float
+    end: float
+    rtol: float
+    floor: float
+    ticks: float
+    per: float
+    max_steps: float
+    stiff_steps: float
+
+
+def address(array: NDArray[Any]) -> int:
+    """Where a writable, contiguous array lies; this is several times quicker than ``array.ctypes.data``."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Job:
+    """The buffers of one launch. ``rows`` holds a row for each run, or one for them all."""
+
+    def __init__(
+        self, kernel: Kernel, rows: Floats, runs: int, settings: Settings, log_size: int = 0
+    ) -> None:
+        self.kernel, self.rows, self.runs, self.settings = kernel, rows, runs, settings
+        layout = kernel.layout
+        self.series = np.empty((runs, len(settings.times), layout.columns))
+        self.summary = np.zeros((runs, layout.size))
+        self.log = np.empty((runs, log_size, 3)) if log_size else None
+        self.plan = kernel.dependencies.plan(rows) if kernel.dependencies else None
+
+    def header(
+        self, shared: int, *, first_run: int = 0, seed: int = 0, polls: int = _NO_LIMIT, halt: bool = False
+    ) -> Header:
+        kernel, rows, times = self.kernel, self.rows, self.settings.times
+        return Header(
+            kernel.data,
+            address(rows),
+            address(times),
+            address(self.series),
+            address(self.summary),
+            0 if self.log is None else address(self.log),
+            kernel.tables,
+            shared,
+            0 if self.plan is None else address(self.plan),
+            rows.shape[1] if len(rows) > 1 else 0,
+            self.runs,
+            first_run,
+            seed,
+            len(times) - 1,
+            0 if self.log is None else self.log.shape[1],
+            polls,
+            halt,
+            0,
+            *self.settings[1:],
+        )
+
+    def run(self, first_run: int, seed: int, threads: int | None, halt: bool) -> bool:
+        """Fill the buffers; true if no run failed. With ``halt``, runs after a failed one may be left undone."""
+        kernel = self.kernel
+        if self.runs <= _QUICK_RUNS:
+            block = np.zeros(kernel.workspace + 8 + Shared.SIZE, np.int64)
+            shared = address(block)
+            header = self.header(shared, first_run=first_run, seed=seed, polls=_QUICK_POLLS, halt=halt)
+            kernel.machine.call(header.packed(), _aligned(shared + 8 * Shared.SIZE))
+            if block[Shared.DONE] == self.runs or block[Shared.CANCEL]:
+                return not block[Shared.FAILED]
+        counters = np.zeros(Shared.SIZE, np.int64)
+        packed = self.header(address(counters), first_run=first_run, seed=seed, halt=halt).packed()
+        count = min(threads or available_threads(), -(-self.runs // kernel.width))
+        spaces = [np.zeros(kernel.workspace + 8) for _ in range(count)]
+        workers = [
+            threading.Thread(target=self._work, args=(packed, space, counters), daemon=True)
+            for space in spaces
+        ]
+        try:
+            for worker in workers:
+                worker.start()
+            for worker in workers:
+                while worker.is_alive():
+                    worker.join(_WAIT)
+                    under_way = min(self.runs - counters[Shared.DONE], count * kernel.width) * (
+                        not counters[Shared.DONE]
+                    )
+                    share = min(max(counters[Shared.PROGRESS] / 1e6, 0), 1)
+                    tell("Simulating", float(counters[Shared.DONE] + under_way * share) / self.runs)
+        finally:
+            counters[Shared.CANCEL] = 1
+        return not counters[Shared.FAILED]
+
+    def _work(self, header: bytes, space: Floats, counters: Indices) -> None:
+        """The thread holds this job and the arrays, so nothing that the kernel writes to is freed beneath it."""
+        self.kernel.machine.call(header, _aligned(address(space)))
+
+
+def _aligned(start: int) -> int:
+    return (start + 63) & ~63

@@ -1,0 +1,81 @@
+"""Forecasts as quantiles, and their scores on rows that the fit did not see."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kermack.base.arrays import Floats
+from kermack.inference.forecasts.bands import LEVELS, at_times, joined
+from kermack.inference.observing import Observations, Series
+from kermack.tables.time import Times
+
+MAX_HORIZON = 10_000
+_PATHS = 4000
+
+
+class Forecast(NamedTuple):
+    """``quantiles`` has the predicted observations at ``time`` for each probability."""
+
+    time: Times
+    quantiles: dict[float, Floats]
+
+
+class Score(NamedTuple):
+    """Means over the held-out rows. A ``relative_wis`` below 1 beats the baseline."""
+
+    rows: int
+    wis: float
+    baseline_wis: float
+    relative_wis: float
+    coverage_50: float
+    coverage_95: float
+
+
+def future(seen: Observations, horizon: int) -> list[Series]:
+    """For each series, its held-out rows and then usual steps, to ``horizon`` rows after the last that was fitted."""
+    held = seen.held or [series.rows(slice(0)) for series in seen.series]
+    times = np.unique(np.concatenate([series.time for series in held]))
+    more = np.asarray(
+        seen.clock.shifted(times[-1] if len(times) else seen.last, np.arange(1, horizon - len(times) + 1))
+    )
+    return [joined(series, at_times(series, more, seen)) for series in held]
+
+
+def weighted_interval_score(observed: Floats, quantiles: Floats) -> Floats:
+    """For each row, twice the mean pinball loss over ``LEVELS``, which equals it (Bracher et al. 2021)."""
+    return np.asarray(
+        2 * (((observed < quantiles) - np.array(LEVELS)[:, None]) * (quantiles - observed)).mean(axis=0)
+    )
+
+
+def baseline(seen: Observations, past: Series, held: Series, rng: np.random.Generator) -> Floats:
+    """Quantiles for "no change": a random walk from the last value, by past changes of either sign."""
+    spacing = seen.clock.spacing(seen.unit)
+    levels = past.values / past.lengths(seen)
+    gaps = np.diff(seen.model_time(np.concatenate([past.time, held.time]))) / spacing
+    changes = np.diff(levels) / np.sqrt(gaps[: len(levels) - 1]) if len(levels) > 1 else np.zeros(1)
+    walk, quantiles = np.zeros(_PATHS), []
+    for gap in gaps[len(levels) - 1 :]:
+        walk += np.sqrt(gap) * rng.choice(np.concatenate([changes, -changes]), _PATHS)
+        quantiles.append(levels[-1] + np.quantile(np.concatenate([walk, -walk]), LEVELS))
+    found = np.transpose(quantiles) * held.lengths(seen)
+    return np.asarray(np.maximum(found, 0) if past.values.min() >= 0 else found)
+
+
+def score(
+    seen: Observations, past: Series, held: Series, quantiles: Floats, rng: np.random.Generator
+) -> Score:
+    observed = held.values
+    quantiles = quantiles[:, : len(observed)]
+    ours = weighted_interval_score(observed, quantiles).mean()
+    naive = weighted_interval_score(observed, baseline(seen, past, held, rng)).mean()
+
+    def coverage(tail: float) -> float:
+        place = LEVELS.index(tail)
+        return float(((quantiles[place] <= observed) & (observed <= quantiles[-1 - place])).mean())
+
+    return Score(
+        len(observed), float(ours), float(naive), float(ours / naive), coverage(0.25), coverage(0.025)
+    )

@@ -1,0 +1,55 @@
+"""Numbers that follow from the estimates: R0, and the parameters and definitions that depend on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kermack.analysis.threshold import basic_reproduction, herd_immunity, herd_threshold
+from kermack.base.arrays import Floats
+from kermack.inference.search.problem import Problem
+from kermack.model.equations import CHANGING, Arrays
+
+_MOST = 10
+
+
+class Derived:
+    """``names`` begins with R0, if the model has one that is not an unknown; then herd immunity, unless R0 gives it."""
+
+    def __init__(self, problem: Problem, point: Floats) -> None:
+        self.problem, system = problem, problem.model._system
+        graph, free = system.graph, set(problem.vary)
+        self.plain = [
+            name
+            for name in (*system.declared.parameters, *system.declared.definitions)
+            if name not in problem.space.names
+            and name not in ("R0", "herd_immunity")
+            and not graph[system.start[name]].axes
+            and not graph.reads(system.names[name], CHANGING - {"control"})
+            and any(
+                graph[n].op == "input" and graph[n].data in free for n in graph.beneath([system.start[name]])
+            )
+        ][:_MOST]
+        self.measures: dict[str, Callable[..., Floats]] = {}
+        asked = problem.model, problem.vary, problem.settings(point[None]), problem.seen.origin
+        reproduction = basic_reproduction(*asked)
+        if np.isfinite(reproduction[0]):
+            if "R0" not in problem.space.names:
+                self.measures["R0"] = basic_reproduction
+            if abs(herd_threshold(*asked)[0] - herd_immunity(reproduction)[0]) > 1e-9:
+                self.measures["herd_immunity"] = herd_threshold
+        self.names = [*self.measures, *self.plain]
+
+    def __call__(self, points: Floats) -> Floats:
+        """A row of values for each point."""
+        problem, system = self.problem, self.problem.model._system
+        settings, origin = problem.settings(points), problem.seen.origin
+        columns = [
+            measure(problem.model, problem.vary, settings, origin) for measure in self.measures.values()
+        ]
+        if self.plain:
+            arrays = Arrays(system, problem.expected.runner.inputs(settings), origin)
+            values = arrays([system.start[name] for name in self.plain])
+            columns += [np.broadcast_to(np.ravel(value), len(points)) for value in values]
+        return np.column_stack(columns) if columns else np.empty((len(points), 0))

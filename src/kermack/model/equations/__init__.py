@@ -1,0 +1,28 @@
+"""A model expanded into one graph of expressions, and evaluated with NumPy."""
+
+from typing import TYPE_CHECKING
+
+from kermack.base.exports import on_demand
+
+if TYPE_CHECKING:
+    from . import checks as checks
+    from .arrays import Arrays as Arrays
+    from .expansion import expand as expand
+    from .graph import (
+        ARITHMETIC as ARITHMETIC,
+        CHANGING as CHANGING,
+        LOGICAL as LOGICAL,
+        STATEFUL as STATEFUL,
+        Graph as Graph,
+        Node as Node,
+    )
+    from .system import (
+        Channel as Channel,
+        Control as Control,
+        Setting as Setting,
+        System as System,
+        Term as Term,
+        Trigger as Trigger,
+    )
+else:
+    __getattr__ = on_demand(__name__)

@@ -1,0 +1,156 @@
+"""A model expanded into the form that every engine and analysis works from.
+
+The state is a flat vector of blocks, each with one value per stratum. A compartment is one block, or one
+for each of its stages. The flows' counts form a second such vector, and the controls a third.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kermack.base.arrays import Flags, Floats, Indices
+from kermack.model.equations.graph import Graph
+from kermack.model.equations.scope import Scope
+from kermack.model.language import Axes, Declarations, parse
+from kermack.model.origin import Place
+
+
+class Term(NamedTuple):
+    """Each unit of a channel's element i adds ``change`` to state ``index[i]``."""
+
+    index: Indices  # type: ignore[assignment]
+    change: float
+
+
+class Channel(NamedTuple):
+    """One rate per element of ``axes``. A flow has one channel, or one for each stage that it drains.
+
+    ``counter`` holds each element's place among the counts; it is None for progress between stages.
+    """
+
+    flow: str
+    rate: int
+    axes: Axes
+    terms: tuple[Term, ...]
+    counter: Indices | None = None
+    signed: bool = False
+
+
+class Control(NamedTuple):
+    """Interventions act on a parameter as ``scale * its own value + shift``.
+
+    The scales start at ``offset`` in the controls vector, and the shifts follow them.
+    """
+
+    parameter: str
+    axes: Axes
+    offset: int
+    size: int
+
+
+class Setting(NamedTuple):
+    """What an intervention does to a control: the value becomes ``scale * value + shift``."""
+
+    control: Control
+    scale: int
+    shift: int
+
+
+class Trigger(NamedTuple):
+    """An intervention as nodes. It ends when ``until`` is true, at time ``end``, or after ``duration``."""
+
+    name: str
+    at: int | None
+    every: int | None
+    when: int | None
+    until: int | None
+    end: int | None
+    duration: int | None
+    repeat: bool
+    settings: tuple[Setting, ...]
+    assignments: tuple[tuple[int, int], ...]  # a block, and its new value
+    moves: tuple[tuple[Channel, ...], ...]  # each move's channels, whose rates are numbers of people
+
+    @property
+    def temporary(self) -> bool:
+        return (self.until, self.end, self.duration) != (None, None, None)
+
+
+@dataclass(eq=False)
+class System:
+    """The structure of a model. Its numbers are inputs, so models that differ only in them share one.
+
+    ``names`` gives the node of each name during a run, and ``start`` at its start, before any intervention.
+    """
+
+    declared: Declarations
+    graph: Graph
+    blocks: dict[str, range]
+    names: dict[str, int] = field(default_factory=dict)
+    start: dict[str, int] = field(default_factory=dict)
+    channels: list[Channel] = field(default_factory=list)
+    controls: dict[str, Control] = field(default_factory=dict)
+    triggers: list[Trigger] = field(default_factory=list)
+    tables: list[Floats] = field(default_factory=list)
+    _memo: dict[Any, Any] = field(default_factory=dict)  # what other layers derive from this structure
+
+    def __post_init__(self) -> None:
+        self.strata = self.graph.strata
+        self.counted = (*self.declared.flows, *self.declared.moves)
+        self.n_states = sum(map(len, self.blocks.values())) * self.strata.size
+        self.n_counts = len(self.counted) * self.strata.size
+
+    @property
+    def n_controls(self) -> int:
+        return 2 * sum(control.size for control in self.controls.values())
+
+    @property
+    def n_rates(self) -> int:
+        return sum(self.strata.count(channel.axes) for channel in self.channels)
+
+    def states(self, compartment: str) -> slice:
+        """Where a compartment lies in the state, all its stages and strata."""
+        blocks = self.blocks[compartment]
+        return slice(blocks.start * self.strata.size, blocks.stop * self.strata.size)
+
+    def counts(self, flow: str) -> slice:
+        """Where a flow lies among the counts."""
+        first = self.counted.index(flow) * self.strata.size
+        return slice(first, first + self.strata.size)
+
+    def state_labels(self) -> list[str]:
+        """A name for each state: ``I``, ``I[20-39]``, or ``I (stage 2)``."""
+        return [
+            label + (f" (stage {stage + 1})" if len(blocks) > 1 else "")
+            for name, blocks in self.blocks.items()
+            for stage in range(len(blocks))
+            for label in self.strata.labels(name)
+        ]
+
+    def signed_states(self) -> Flags:
+        """Which states may be negative."""
+        signed = np.zeros(self.n_states, bool)
+        for name in self.blocks.keys() & self.declared.signed:
+            signed[self.states(name)] = True
+        return signed
+
+    def stoichiometry(self) -> tuple[Indices, Indices, Floats]:
+        """The entries (state, rate, change) of the matrix that turns all channels' rates into dx/dt."""
+        states, rates, changes, first = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros(0)], 0
+        for channel in self.channels:
+            size = self.strata.count(channel.axes)
+            for term in channel.terms:
+                states.append(term.index)
+                rates.append(np.arange(first, first + size))
+                changes.append(np.full(size, term.change))
+            first += size
+        return np.concatenate(states), np.concatenate(rates), np.concatenate(changes)
+
+    def observe(self, texts: Sequence[str], what: str = "the expression") -> tuple[Graph, list[int]]:
+        """Nodes for expressions about the whole population, such as ``rho * new(infection)``."""
+        scope = Scope(self.graph.copy(), self.declared, self.names, observation=True)
+        return scope.graph, [scope.overall(parse(text, Place(what))) for text in texts]

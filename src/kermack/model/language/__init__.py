@@ -1,0 +1,38 @@
+"""The model language: a document is read, and every name in it checked."""
+
+from typing import TYPE_CHECKING
+
+from kermack.base.exports import on_demand
+
+if TYPE_CHECKING:
+    from . import fields as fields
+    from .attachments import inline_files as inline_files
+    from .declarations import (
+        FORMAT as FORMAT,
+        TIME_UNITS as TIME_UNITS,
+        Declarations as Declarations,
+        check_format as check_format,
+    )
+    from .expression import (
+        COMPARISONS as COMPARISONS,
+        MAX_LENGTH as MAX_LENGTH,
+        MAX_NESTING as MAX_NESTING,
+        NAME as NAME,
+        RESERVED as RESERVED,
+        Expr as Expr,
+        Formula as Formula,
+        parse as parse,
+    )
+    from .fields import as_target as as_target
+    from .flows import End as End, Flow as Flow, Move as Move
+    from .interventions import (
+        Intervention as Intervention,
+        assignment as assignment,
+        from_shorthand as from_shorthand,
+        read_interventions as read_interventions,
+    )
+    from .quantities import MAX_ELEMENTS as MAX_ELEMENTS, Quantity as Quantity, TimeTable as TimeTable
+    from .strata import Axes as Axes, Blame as Blame, Selection as Selection, Strata as Strata
+    from .writing import entries as entries, to_toml as to_toml
+else:
+    __getattr__ = on_demand(__name__)

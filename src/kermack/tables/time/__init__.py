@@ -1,0 +1,13 @@
+"""Dates as people write them, and the clock of a series."""
+
+from typing import TYPE_CHECKING
+
+from kermack.base.exports import on_demand
+
+if TYPE_CHECKING:
+    from .clock import Clock as Clock, Times as Times, label as label, labels as labels
+    from .dates import WEEK_WORDS as WEEK_WORDS, DateReader as DateReader
+    from .spellings import month_number as month_number, spelled as spelled
+    from .weeks import LAST_DAY as LAST_DAY
+else:
+    __getattr__ = on_demand(__name__)

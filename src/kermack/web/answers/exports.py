@@ -1,0 +1,137 @@
+"""What can be downloaded: the table, the model, the scenario file and the command."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from typing import Any
+
+import kermack as km
+from kermack.web.answers import fitting, tabs as views
+from kermack.web.messages import Fields, Json, Run, Scenario, actions, limits, states, written
+
+_MODEL_FILE = "model.toml"
+
+
+def export(request: Fields) -> Json:
+    """The ``name`` and the ``content`` of the file that ``file`` asks for."""
+    makers = {
+        "csv": _table,
+        "model": _model,
+        "scenario": _scenarios,
+        "command": _command,
+        "diagram": _diagram,
+    }
+    return makers[request.choice("file", makers)](request, Scenario.of(request))
+
+
+def _table(request: Fields, scenario: Scenario) -> Json:
+    model, view, call = scenario.model(), request.choice("view", views.VIEWS), views.Call.of(request)
+    options = dict(call.options)
+    if call.command == "simulate":
+        times = min(options["until"], 10_000) if model.time_unit == "day" and options["until"] >= 10 else 1000
+        if options.get("runs", 1) * times * states(model) > limits.CSV_VALUES:
+            raise km.InputError(
+                f"the table would hold more than the explorer's limit of {limits.CSV_VALUES:,} values",
+                "Ask for fewer runs or a shorter time, or add --out table.csv to the command.",
+            )
+    return {"name": f"{view}.csv", "content": call.result(model).to_csv()}
+
+
+def _model(request: Fields, scenario: Scenario) -> Json:
+    model = scenario.model()
+    untouched = scenario.source.text and not scenario.values and not scenario.interventions
+    return {"name": _MODEL_FILE, "content": scenario.source.text if untouched else model.to_toml()}
+
+
+def _diagram(request: Fields, scenario: Scenario) -> Json:
+    return {"name": "diagram.svg", "content": km.picture(km.show(scenario.model()), "svg").decode()}
+
+
+def _scenarios(request: Fields, scenario: Scenario) -> Json:
+    """The first pinned scenario is the baseline, and the current one comes last."""
+    named = [(pin.text("name"), Scenario.of(pin)) for pin in request.parts("pins", limits.PINS)]
+    (first_name, first), *others = [*named, ("current", scenario)]
+    entries: Json = {}
+    for name, other in others:
+        while name.strip() in ("", "baseline", *entries):
+            name += "*"
+        entries[name] = _changes(other, first)
+    view: Json = {key: request.text(key) for key in ("view", "x", "y", "of")}
+    view |= {key: request.number(key) for key in ("skip", "span", "runs", "seed")}
+    view |= {"hidden": request.texts("hidden"), "baseline": named and first_name}
+    view = {key: value for key, value in view.items() if value not in ("", None, [])}
+    view |= {key: request.flag(key) for key in ("log", "incidence", "effective")}
+    baseline = _changes(first, None)
+    file = km.Scenarios(
+        model=baseline.pop("model"),
+        baseline=baseline,
+        scenarios=entries,
+        options=Run.of(request).options,
+        view=view,
+    )
+    file.models()  # a file that could not be opened again is refused now
+    return {"name": "scenarios.toml", "content": file.to_toml()}
+
+
+def _changes(scenario: Scenario, baseline: Scenario | None) -> Json:
+    """A scenario's table: what it adds to the baseline, or where it also takes away, all of it."""
+    values, added, source = dict(scenario.values), scenario.interventions, scenario.source
+    entry: Json = {"model": source.model or source.text.rstrip("\n") + "\n"}
+    if baseline and baseline.source == source:
+        before, earlier = dict(baseline.values), baseline.interventions
+        if before.keys() <= values.keys() and added[: len(earlier)] == earlier:
+            values = {name: value for name, value in values.items() if value != before.get(name)}
+            entry, added = {}, added[len(earlier) :]
+    return entry | {key: value for key, value in (("set", values), ("interventions", added)) if value}
+
+
+def _command(request: Fields, scenario: Scenario) -> Json:
+    scenario.model()
+    view, source = request.choice("view", views.VIEWS), scenario.source
+    words, notes = [source.model or _MODEL_FILE], []
+    options: list[tuple[str, Any]] = [("set", f"{name}={written(value)}") for name, value in scenario.values]
+    options += [_shorthand(entry) for entry in scenario.interventions]
+    options = [] if source.text else options  # the model file holds them
+    if view == "fit":
+        if not request.text("data"):
+            raise km.InputError("there is nothing to fit yet", "Choose a data file first.")
+        command, words = "fit", [*words, re.sub(r"^-", "./-", request.text("data"))]
+        options += [*fitting.reading_options(request).items(), *fitting.fit_options(request).items()]
+    elif view == "model":
+        command = "show"
+    else:
+        command, own = views.Call.of(request)
+        options += own
+        if view == "ensemble":
+            options.append(("of", request.text("of") or None))
+        if view in ("series", "ensemble"):
+            options.append(("log", request.flag("log")))
+        if view == "series" and request.parts("pins", limits.PINS):
+            command, words, options = "compare", ["scenarios.toml"], []
+            notes.append("Download Scenarios into the same folder.")
+    if _MODEL_FILE in words:
+        notes.append("Download Model into the same folder.")
+    flags = [word for key, value in [*options, ("plot", f"{view}.png")] for word in _flag(key, value)]
+    line = shlex.join(["kermack", command, *words, *flags])
+    return {"name": "command.sh", "content": f"#!/bin/sh\n{line}\n", "command": line, "note": " ".join(notes)}
+
+
+def _flag(key: str, value: Any) -> list[str]:
+    flag = "--" + key.strip("_").replace("_", "-")
+    if isinstance(value, dict):
+        value = [f"{name}={written(each)}" for name, each in value.items()]
+    if isinstance(value, list):
+        return [word for each in value for word in _flag(key, each)]
+    if value is None or isinstance(value, bool):
+        return [flag] * bool(value)
+    return [] if (key, value) == ("method", "ode") else [flag, written(value)]
+
+
+def _shorthand(entry: Json) -> tuple[str, str]:
+    key = "at" if "at" in entry else "when"
+    words = [written(entry[key])]
+    for name, word in (("until", "until"), ("duration", "for"), ("every", "every")):
+        words += [word, written(entry[name])] if name in entry else []
+    words += ["repeat"] * (key == "when" and entry.get("repeat", False))
+    return key, f"{' '.join(words)}: {actions(entry)}"
