@@ -61,7 +61,7 @@ def b4_work(runs=1000, until=365):
 
     return (
         lambda: km.simulate(
-            model, until=until, every=1, method="binomial", runs=runs, seed=1, threads=1
+            model, until=until, every=1, method="binomial", dt=1, runs=runs, seed=1, threads=1
         ).final["R"]
     ), peer
 

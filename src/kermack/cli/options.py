@@ -78,6 +78,7 @@ CHANGES = panel(
         "What one unit of time is: day, week, month or year. Rates are not converted.",
     ),
     ("infected", list[str], "NAMES", "The compartments that carry infection, for R0."),
+    ("people", list[str], "NAMES", "The compartments that hold people, where there are several hosts."),
     ("target_r0", str, "R0", "Then scale beta to give this R0; 2.5:NAME scales another parameter."),
 )
 

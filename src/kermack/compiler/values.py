@@ -194,6 +194,7 @@ def _builder(*operands: Operand) -> Builder:
 
 def select(mask: Value, then: Operand, otherwise: Operand) -> Value:
     a, b = mask.b.alike(then, otherwise, width=mask.width)
+    mask = mask.spread(a.width) if mask.width > 1 else mask
     return mask.b.value(f"select {mask.signs()}, {a.typed}, {b.typed}", a.kind, a.width)
 
 

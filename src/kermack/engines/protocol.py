@@ -56,7 +56,7 @@ class Header(NamedTuple):
     log_size: int
     polls: int  # the kernel gives up after this many
     halt: int  # whether one failed run stops them all
-    action: int
+    action: int  # which part of the stiff kernel to call; for the chain binomial, 1 to take means in place of draws
     start: float
     end: float
     rtol: float

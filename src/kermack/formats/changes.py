@@ -23,6 +23,7 @@ class Changes(TypedDict, total=False):
     when: Sequence[str] | str | None
     time_unit: str | None
     infected: Sequence[str] | str | None
+    people: Sequence[str] | str | None
 
 
 def assignments(given: Assignments | None, option: str) -> dict[str, Any]:
@@ -48,8 +49,10 @@ def prepared(model: ModelLike, /, **changes: Unpack[Changes]) -> Model:
         raise InputError(f'there is no option "{key}"', f'To change a parameter, write set={{"{key}": ...}}.')
     if unit := changes.get("time_unit"):
         ready = ready.replace(time_unit=unit)
-    if infected := parted(changes.get("infected"), "--infected"):
-        ready = ready.replace(infected=infected)
+    if lists := {
+        key: names for key in ("infected", "people") if (names := parted(changes.get(key), f"--{key}"))
+    }:
+        ready = ready.replace(**lists)
     if declared := assignments(changes.get("param"), "--param"):
         ready = ready.declare(declared)
     if values := assignments(changes.get("set"), "--set"):

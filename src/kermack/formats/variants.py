@@ -12,7 +12,7 @@ from kermack.model.language import fields, from_shorthand, read_interventions
 from kermack.model.model import Model
 from kermack.model.origin import Place
 
-KEYS = ("doc", "time_unit", "infected", "param", "set", "without", "at", "when", "interventions")
+KEYS = ("doc", "time_unit", "infected", "people", "param", "set", "without", "at", "when", "interventions")
 EXAMPLE = "Write, for example: --scenario 'vaccinated: R=300; at 30: beta=beta/2'"
 
 _CLAUSE = re.compile(r"(?:^|[;,])\s*+(at|when|without)\s++(?!=)")
@@ -44,7 +44,7 @@ def check(entry: dict[str, Any], place: Place, folder: Path | None) -> None:
                         f'reads "{name}" from a file, which only a scenario file on disk may do',
                         "Write the values themselves.",
                     )
-        elif key in ("infected", "without"):
+        elif key in ("infected", "people", "without"):
             fields.texts(value, here)
         elif key == "interventions":
             read_interventions(value, place.at(key, f'"{key}" in {place.what}'))

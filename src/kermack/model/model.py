@@ -13,8 +13,11 @@ import numpy as np
 
 from kermack.base.errors import InputError, suggest
 from kermack.base.files import PathLike, write_text
+from kermack.base.memo import kept
 from kermack.base.summary import Section, as_html, as_text
+from kermack.model.cautions import cautions
 from kermack.model.equations import Arrays, System, checks, expand
+from kermack.model.hosts import census_of
 from kermack.model.language import Declarations, entries, fields, inline_files, to_toml
 from kermack.model.origin import Origin, Place
 
@@ -44,6 +47,7 @@ class Model:
         interventions: Sequence[Mapping[str, Any]] | None = None,
         infected: Sequence[str] | None = None,
         infections: Sequence[str] | None = None,
+        people: Sequence[str] | None = None,
         strata: Mapping[str, Any] | None = None,
         moves: Mapping[str, Any] | None = None,
         signed: Sequence[str] | None = None,
@@ -85,8 +89,26 @@ class Model:
 
     @property
     def infections(self) -> tuple[str, ...]:
-        """The flows that are new infections."""
+        """The flows that start a generation of R0: in every host, and shedding too."""
         return self._system.declared.infections
+
+    @property
+    def people(self) -> tuple[str, ...]:
+        """The compartments that hold people; none if there are several hosts and the model does not say."""
+        census = census_of(self._system)
+        return self._system.declared.people or (
+            census.of(census.people) if census.hosts else tuple(self._system.blocks)
+        )
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        """The flows that are new infections of people."""
+        return census_of(self._system).cases
+
+    @property
+    def population(self) -> float:
+        """How many people there are at the start; where the model does not say who they are, how many hosts."""
+        return _population(self)
 
     @property
     def strata(self) -> Mapping[str, tuple[str, ...]]:
@@ -144,7 +166,14 @@ class Model:
         """Add new parameters, such as a reporting fraction."""
         added = fields.table(fields.plain(parameters or {}, _ROOT), _ROOT) | more
         for name in added.keys() & self._system.declared.kinds.keys():
-            raise InputError(f'"{name}" is already declared', "To change its value, use set (--set).")
+            kind = self._system.declared.kinds[name]
+            settable = kind in ("parameter", "compartment")
+            hint = (
+                "To change its value, use set (--set)."
+                if settable
+                else "Give the new parameter another name."
+            )
+            raise InputError(f'"{name}" is already declared, as a {kind} of {self.name}', hint)
         return self.replace(parameters={**self._document.get("parameters", {}), **added})
 
     def intervene(self, **intervention: Any) -> Model:
@@ -198,13 +227,8 @@ class Model:
         ]
 
     @functools.cached_property
-    def _population(self) -> float:
-        """Everyone at the start."""
-        return float(Arrays(self._system, self._inputs).initial_state().sum())
-
-    @functools.cached_property
     def _warnings(self) -> list[str]:
-        return checks.cautions(self._system, self._inputs)
+        return cautions(self._system, self._inputs)
 
     def _find(self, key: object) -> tuple[str, fields.Target]:
         """The section that holds a parameter or an initial value, and its name in the standard spelling."""
@@ -284,3 +308,10 @@ def build(document: dict[str, Any], origin: Origin, folder: Path | None) -> Mode
     system, inputs = expand(Declarations(document, origin))
     checks.check(system, inputs)
     return _assembled(document, origin, system, inputs)
+
+
+@kept
+def _population(model: Model) -> float:
+    census = census_of(model._system)
+    size = sum(float(census.size(host, model._inputs).sum()) for host in census.people or census.hosts)
+    return size if size > 0 else sum(float(np.sum(value)) for value in model.compartments.values())

@@ -106,8 +106,9 @@ def test_strata_and_other_flows_are_counted():
 
 @pytest.mark.parametrize("method", ["exact", "binomial"])
 def test_scenarios_share_their_random_streams(method):
-    result = km.compare(SCHOOL, {"same": {}, "late": "at 5: beta=0"}, method=method, runs=200, until=30)
-    alone = km.simulate(SCHOOL, method=method, runs=200, until=30, seed=result.seed)["I"]
+    given = {"method": method, "runs": 200, "until": 30}
+    result = km.compare(SCHOOL, {"same": {}, "late": "at 5: beta=0"}, **given)
+    alone = km.simulate(SCHOOL, seed=result.seed, dt=result["same"]._plan.dt, **given)["I"]
     np.testing.assert_array_equal(result["same"]["I"], alone)
     np.testing.assert_array_equal(result["late"]["I"][:, :6], alone[:, :6])
     assert (result["late"]["I"][:, 8] != alone[:, 8]).any()
@@ -205,15 +206,17 @@ def test_a_cluster_gives_the_same_comparison():
     assert spread.to_dict() == km.compare(SCHOOL, "x: R=300", **options).to_dict()
 
 
-def test_a_total_over_people_and_mosquitoes_says_so():
+def test_people_and_mosquitoes_are_not_added_up():
     model = km.Model(
         infected=["Ih", "Iv"],
         compartments={"Sh": 0.99, "Ih": 0.01, "Sv": 1, "Iv": 0},
         parameters={"a": 0.3},
         flows={"bitten": "Sh -> Ih : a * Sh * Iv", "fed": "Sv -> Iv : a * Sv * Ih", "mend": "Ih -> : Ih / 9"},
     )
-    assert "adds up 2 populations. For one alone, give --cases bitten" in str(
-        km.compare(model, "nets: a=0.1")
-    )
+    unsaid, said = (km.compare(model, "nets: a=0.1", people=people) for people in (None, "Sh,Ih"))
+    assert np.isnan(unsaid.averted["nets"]) and "--people" in unsaid.warnings[0]
+    bitten = km.simulate(model).totals["bitten"]
+    assert unsaid.to_dict()["scenarios"][0]["by_host"]["Sh"] == pytest.approx(0.01 + bitten)
+    assert said.total_infected["baseline"] == pytest.approx(0.01 + bitten)
     assert "adds up" not in str(km.compare(model, "nets: a=0.1", cases="bitten"))
     assert "adds up" not in str(km.compare(SCHOOL, "vaccinated: R=300"))

@@ -11,9 +11,10 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import kermack as km
-from kermack.analysis.rates.symbolic import within
-from kermack.analysis.rates.vector_field import Field
-from kermack.analysis.threshold.reproduction import basic_reproduction, herd_threshold
+from kermack.analysis.threshold.immunity import herd_threshold
+from kermack.analysis.threshold.reproduction import basic_reproduction
+from kermack.analysis.threshold.symbolic import within
+from kermack.model.rates.vector_field import Field
 
 CONTACTS, PEOPLE = np.array([[8.0, 2, 0.5], [1, 5, 1], [1, 4, 2]]), np.array([1000.0, 2000, 500])
 

@@ -10,8 +10,12 @@ from scipy.integrate import solve_ivp
 from scipy.special import i0
 
 import kermack as km
-from kermack.analysis.rates.seasons import forcing_period
 from kermack.analysis.threshold.reproduction import basic_reproduction, standing
+from kermack.model.rates.seasons import forcing_period as period_of
+
+
+def forcing_period(model):
+    return period_of(model._system, model._inputs)
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ def test_a_long_chain_of_flows():
 def test_competing_exits_are_multinomial_and_births_poisson():
     flows = {"a": "X -> A : 0.6 * X", "b": "X -> B : 0.3 * X", "birth": "-> C : 40"}
     model = km.Model(compartments={"X": 200, "A": 0, "B": 0, "C": 0}, flows=flows)
-    runs = km.simulate(model, until=1, every=1, method="binomial", runs=RUNS, seed=1)
+    runs = km.simulate(model, until=1, dt=1, method="binomial", runs=RUNS, seed=1)
     leave = 1 - math.exp(-0.9)
     for name, chance in (("A", leave * 2 / 3), ("B", leave / 3), ("X", 1 - leave)):
         assert fit(runs.final[name], stats.binom.pmf(range(201), 200, chance)) > 1e-3

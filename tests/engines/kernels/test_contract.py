@@ -85,7 +85,13 @@ def test_a_baseline_processor_gives_the_same_answers(method, monkeypatch):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_threads_and_neighbours_change_nothing(method):
-    options = {"until": 30, "every": 1, "method": method, "seed": 9}
+    options = {
+        "until": 30,
+        "every": 1,
+        "method": method,
+        "seed": 9,
+        "dt": 1 if method == "binomial" else None,
+    }
     betas = np.linspace(0.2, 1.2, 700)
     one, three = (km.sweep(SCHOOL, {"beta": betas}, threads=threads, **options)["I"] for threads in (1, 3))
     np.testing.assert_array_equal(one, three)

@@ -225,5 +225,5 @@ def test_dividing_by_another_population_is_not_warned_of():
 def test_counts_beside_an_n_of_one_are_warned_of():
     assert "--set N=1000" in km.simulate("sir", set="S=990, I=10", until=1).warnings[0]
     assert "--set N=1." in km.simulate("sir", set="N=763, S=0.99, I=0.01", until=1).warnings[0]
-    assert km.simulate("sir", set="S=0.06, I=0.001", until=1).warnings == []
+    assert km.simulate("sir", set="S=0.06, I=0.001, R=0.939", until=1).warnings == []
     assert km.simulate("sir", set="N=1000, S=1000, I=10", until=1).warnings == []

@@ -14,8 +14,9 @@ from kermack.base.arrays import Flags, Floats, Indices
 from kermack.base.errors import KermackError
 from kermack.base.progress import part
 from kermack.engines.running import Batch, Runner
+from kermack.model.default_series import needs_history
 from kermack.model.equations import Graph
-from kermack.model.hosts import needs_history, roles_of
+from kermack.model.hosts import roles_of
 from kermack.model.model import Model
 
 LONGEST_CYCLE = 32  # periods

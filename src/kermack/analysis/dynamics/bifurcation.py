@@ -12,7 +12,7 @@ import numpy as np
 from kermack.analysis.dynamics.attractors import LONGEST_CYCLE, Attractor, Strobe, chaotic, repels
 from kermack.analysis.dynamics.continuation import Branch, Change, Continuation
 from kermack.analysis.dynamics.initial_states import conserved
-from kermack.analysis.rates import clock_of, season, steady, timing_of
+from kermack.analysis.equilibria import season, steady
 from kermack.base import options
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError, KermackError
@@ -23,8 +23,9 @@ from kermack.base.summary import Cell, Section, number
 from kermack.engines.results import clipped, varied
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
-from kermack.model.hosts import subject
+from kermack.model.default_series import subject
 from kermack.model.model import Model
+from kermack.model.rates import clock_of, timing_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from kermack.analysis.equilibria import MAX_STATES, Search
-from kermack.analysis.rates import tallies
 from kermack.analysis.threshold import baseline_of
 from kermack.base.arrays import Floats
 from kermack.model.hosts import roles_of
 from kermack.model.model import Model
+from kermack.model.rates import tallies
 
 
 def adjusted(state: Floats, rows: Floats, totals: Floats) -> Floats:
@@ -50,9 +50,9 @@ def conserved(model: Model, *, from_start: bool = False) -> Floats:
     A total that only tends to a level is among them, unless it must hold ``from_start`` and does not.
     """
     base, system = baseline_of(model), model._system
-    hosts = np.array([base.roles.states(host) for host in base.roles.hosts], float)
+    hosts = np.array([base.roles.states(host) for host in base.roles.groups], float)
     if system.n_states > MAX_STATES:  # too many to search: each host keeps its size
-        return hosts[[len(host) > 1 for host in base.roles.hosts]]
+        return hosts[[len(host) > 1 for host in base.roles.groups]]
     search = Search(base)
     rows, gaps = search.laws.weights, search.laws.weights @ search.initial - search.laws.levels
     if from_start:

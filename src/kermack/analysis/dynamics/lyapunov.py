@@ -7,7 +7,8 @@ import numpy as np
 from kermack.base.arrays import Flags, Floats, Indices
 from kermack.base.progress import tell
 from kermack.engines.running import Runner
-from kermack.model.hosts import needs_history, roles_of
+from kermack.model.default_series import needs_history
+from kermack.model.hosts import roles_of
 from kermack.model.model import Model
 
 _NUDGE = 1e-6  # as a share of each state

@@ -10,8 +10,7 @@ import numpy as np
 
 from kermack.analysis.dynamics.initial_states import conserved
 from kermack.analysis.dynamics.nullclines import Directions, Plane, row_of
-from kermack.analysis.equilibria import rests
-from kermack.analysis.rates import steady
+from kermack.analysis.equilibria import rests, steady
 from kermack.analysis.threshold import baseline_of
 from kermack.base import options
 from kermack.base.arrays import Floats
@@ -23,8 +22,8 @@ from kermack.engines.results import clipped
 from kermack.engines.running import Runner
 from kermack.formats.changes import Assignments, Changes, assignments, prepared
 from kermack.formats.loading import ModelLike
+from kermack.model.default_series import foremost
 from kermack.model.equations import Arrays
-from kermack.model.hosts import foremost
 from kermack.model.model import Model
 
 if TYPE_CHECKING:

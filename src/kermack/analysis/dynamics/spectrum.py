@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
 import numpy as np
 
 from kermack.analysis.dynamics.fourier import Fourier, Wave
-from kermack.analysis.equilibria import natural_wave
-from kermack.analysis.rates import season
+from kermack.analysis.equilibria import natural_wave, season
 from kermack.base import options as checked
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError, suggest
@@ -23,7 +22,7 @@ from kermack.base.summary import Cell, Section, number
 from kermack.engines.running import OneRun, Running, RunOptions, apart, make_plan
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import built_in_names
-from kermack.model.hosts import needs_history, subject
+from kermack.model.default_series import needs_history, subject
 from kermack.model.model import Model
 from kermack.tables.cells import DataOptions
 
@@ -241,8 +240,8 @@ def _from_model(
         steps = [period / _POINTS_A_CYCLE for period in (natural, forcing) if period]
         every = max(min([(until - skip) / _USUAL_POINTS, *steps]), until / MAX_POINTS)
         if method in STEPPING:
-            dt = 1.0 if dt is None else checked.positive(dt, "--dt")
-            every = dt * max(1, math.floor(every / dt))
+            step = 1.0 if dt is None else checked.positive(dt, "--dt")
+            every = step * max(1, math.floor(every / step))
     plan = make_plan(model, {"rtol": _RTOL, **running, "until": until, "every": every, "dt": dt})
     times = (
         plan.times if math.isclose(plan.times[-1] - plan.times[-2], every, rel_tol=1e-6) else plan.times[:-1]

@@ -6,7 +6,13 @@ from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
     from .orbits import Orbit as Orbit, Shooting as Shooting, seasons_of as seasons_of
-    from .stability import Rest as Rest, natural_wave as natural_wave, rests as rests
+    from .stability import (
+        Rest as Rest,
+        natural_wave as natural_wave,
+        rests as rests,
+        season as season,
+        steady as steady,
+    )
     from .steady_states import (
         MAX_STATES as MAX_STATES,
         Equilibrium as Equilibrium,

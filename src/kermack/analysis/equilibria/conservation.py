@@ -6,17 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kermack.analysis.rates import Field
 from kermack.base.arrays import Floats
 from kermack.base.summary import number
 from kermack.model.hosts import roles_of
+from kermack.model.rates import Field
 
 
 def _host_sizes(field: Field, *states: Floats) -> Floats:
     """For each state, how large it may be: the size of its host in its stratum, or else of all the population."""
     system, roles = field.system, roles_of(field.system)
     sizes, strata = np.zeros(system.n_states), system.strata.size
-    for host in roles.hosts:
+    for host in roles.groups:
         members = roles.states(host)
         totals = np.max([np.abs(state[members]).reshape(-1, strata).sum(axis=0) for state in states], axis=0)
         sizes[members] = np.tile(np.where(totals > 0, totals, totals.mean()), members.sum() // strata)
@@ -52,7 +52,7 @@ class Laws:
 
     def _relaxing(self, states: Floats, net: Floats, gross: Floats, home: Floats) -> Iterator[Floats]:
         strata = self.system.strata.size
-        for host in self.roles.hosts:
+        for host in self.roles.groups:
             members = self.roles.states(host)[self.among]
             parts = [members & (self.among % strata == stratum) for stratum in range(strata)]
             for part in [*parts, members] if strata > 1 else parts:

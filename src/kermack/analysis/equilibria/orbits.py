@@ -136,4 +136,4 @@ def seasons_of(base: Baseline, invasion: Invasion) -> Seasons | None:
         if start is None:
             return None
         path = shooting.path(start, steps.times)[0].T
-    return Seasons(generation, steps, path)
+    return Seasons(generation, steps, base.field.at(steps.times), path)

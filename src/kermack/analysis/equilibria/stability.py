@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.analysis.equilibria.steady_states import equilibria_obstacle, find_equilibria, slowest_wave
-from kermack.analysis.rates import steady
 from kermack.analysis.threshold import baseline_of
 from kermack.base.arrays import Floats
 from kermack.base.memo import kept
+from kermack.model.equations import Arrays
 from kermack.model.model import Model
+from kermack.model.rates import clock_of, forcing_period
 
 
 class Rest(NamedTuple):
@@ -73,3 +74,23 @@ def natural_wave(model: Model) -> complex | None:
         if wave := slowest_wave(each.eigenvalues, each.kind != "disease-free"):
             return wave
     return None
+
+
+def steady(model: Model) -> bool:
+    """Whether the rates are the same at all times, as in a seasonal model whose amplitude is 0."""
+    system = model._system
+    if not clock_of(system).signals:
+        return True
+    period = forcing_period(model._system, model._inputs)
+    if period is None:
+        return False
+    arrays = Arrays(system, model._inputs, np.arange(4099) * (period / 4099))
+    return all(
+        np.ndim(value) == 0 or not np.ptp(value, axis=-1).any() for value in arrays(clock_of(system).signals)
+    )
+
+
+def season(model: Model) -> float | None:
+    """The period of what drives the model, or None if nothing does."""
+    repeating = any(trigger.every is not None for trigger in model._system.triggers)
+    return forcing_period(model._system, model._inputs) if repeating or not steady(model) else None

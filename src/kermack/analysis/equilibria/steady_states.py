@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kermack.analysis.equilibria.conservation import Laws
-from kermack.analysis.rates import solved
 from kermack.analysis.threshold import Baseline, baseline_of, settle
 from kermack.base.arrays import Flags, Floats
 from kermack.base.progress import tell
@@ -22,6 +21,7 @@ from kermack.engines.results import by_name
 from kermack.model.equations import Arrays
 from kermack.model.hosts import groups
 from kermack.model.model import Model
+from kermack.model.rates import solved
 
 MAX_STATES = 400
 _MOST_STARTS = 240
@@ -149,7 +149,7 @@ class Search:
         shares = random.random((self.system.n_states // strata, count))
         shares = np.repeat(shares ** random.choice([1, 3], count), strata, axis=0)
         shares[self.infected] *= 10 ** (-6 * random.random(count) ** 2)
-        for host in self.roles.hosts:
+        for host in self.roles.groups:
             members = self.roles.states(host)
             shares[members] *= strata / shares[members].sum(axis=0) if len(host) > 1 else 1
         shares *= np.where(random.random(count) < 0.25, 10 ** random.uniform(-2, 2, shares.shape), 1)

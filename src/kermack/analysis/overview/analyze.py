@@ -6,7 +6,7 @@ import html
 from typing import TYPE_CHECKING, Any, Unpack
 
 from kermack.analysis.overview.course import followed
-from kermack.analysis.overview.explanation import explained
+from kermack.analysis.overview.explanation import explained, remarks
 from kermack.analysis.overview.figures import Figures
 from kermack.analysis.threshold import baseline_of
 from kermack.base import options
@@ -21,6 +21,7 @@ _PLAIN = (
     "R0", "R0_formula", "R0_averaged", "R_initial", "period", "infection_free", "growth_rate", "doubling_time",
     "herd_immunity", "herd_immunity_by_host", "efficacy", "coverage", "to_vaccinate",
     "extinction", "extinction_per_case", "final_size", "attack_rate", "attack_rates",
+    "R0_routes", "R_people", "R_pulsed", "final_size_by_host", "attack_rate_by_host", "final_state",
 )  # fmt: skip
 
 
@@ -36,13 +37,20 @@ class Analysis(Figures):
         """The run of ``course``: ``time``, ``R_effective``, the compartments and the flows."""
         return self.course.to_pandas()
 
+    @property
+    def notes(self) -> list[str]:
+        """Why the figures that are None do not apply, and how to read the others."""
+        return remarks(self)
+
     def _fields(self) -> dict[str, Any]:
         along = self.course._fields() if any(option is not None for option in self._run) else None
         return {key: getattr(self, key) for key in _PLAIN} | {
             "peaks": {name: peak._asdict() for name, peak in self.peaks.items()},
             "equilibria": [each._fields() for each in self.equilibria],
             "orbit": self.orbit and self.orbit._fields(),
+            "long_run": [each._asdict() for each in self.long_run],
             "course": along,
+            "notes": self.notes,
         }
 
     def _sections(self) -> list[Section]:

@@ -10,15 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 
 from kermack.analysis.equilibria import Search, equilibria_obstacle
-from kermack.analysis.rates import Field
-from kermack.analysis.threshold import (
-    MAX_DENSE,
-    Baseline,
-    baseline_of,
-    effective_number,
-    first_wave,
-    is_closed,
-)
+from kermack.analysis.threshold import Baseline, baseline_of, first_wave, is_closed
 from kermack.base import options
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
@@ -28,7 +20,8 @@ from kermack.engines.results import Peak, clipped, one_run
 from kermack.engines.running import Runner, make_plan, round_step
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
-from kermack.model.hosts import per_interval, subject
+from kermack.model.default_series import per_interval, subject
+from kermack.model.rates import MAX_DENSE, Field, effective_number
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 
 from kermack.analysis.equilibria import Equilibrium
 from kermack.analysis.overview.figures import Figures
+from kermack.analysis.threshold import exhaustible
+from kermack.base.options import split_outside_brackets
 from kermack.base.summary import Cell, Section, number
 from kermack.engines.results import clipped
 
@@ -15,10 +17,22 @@ _MOST_LISTED = 8  # eigenvalues, and columns of a Jacobian
 
 def explained(result: Figures) -> list[Section]:
     """The summary: a heading, and then each part that has something to say."""
-    parts = [_invasion(result), _control(result), *_outbreak(result), *_equilibria(result), _orbit(result)]
+    parts = [
+        _invasion(result),
+        _control(result),
+        *_outbreak(result),
+        *_equilibria(result),
+        _orbit(result),
+        _long_run(result),
+    ]
     parts += result.course._events() if any(option is not None for option in result._run) else []
     heading = Section(result.model.name, notes=[f"Time is in {result.model.time_unit}s."])
     return [heading, *(part for part in parts if part.rows or part.notes)]
+
+
+def remarks(result: Figures) -> list[str]:
+    """What qualifies the thresholds and the outbreak's figures, or says why one is not given."""
+    return [note for part in (_invasion(result), _control(result), *_outbreak(result)) for note in part.notes]
 
 
 def _rows(*rows: tuple[str, Cell]) -> list[tuple[str, Cell]]:
@@ -36,7 +50,7 @@ def _span(result: Figures, value: float | None) -> str | None:
 def _state(result: Figures, state: Mapping[str, float] | None) -> str | None:
     if state is None:
         return None
-    names = [name for name in result._base.system.blocks if not math.isnan(state[name])]
+    names = [name for name in result._base.system.blocks if not math.isnan(state.get(name, math.nan))]
     return ", ".join(
         [f"{name} = {number(state[name], 6)}" for name in names[:30]] + ["..."] * (len(names) > 30)
     )
@@ -47,6 +61,13 @@ def _complex(values: Iterable[complex]) -> str:
     return ", ".join(texts[:_MOST_LISTED] + ["..."] * (len(texts) > _MOST_LISTED))
 
 
+def _formula(result: Figures) -> list[tuple[str, Cell]]:
+    """A long sum gets a line for each term."""
+    text, label = result.R0_formula, "formula (averaged)" if result.period else "formula"
+    terms = split_outside_brackets(text, "+") if text and len(text) > 80 else [text]
+    return [(label, terms[0]), *(("", f"+ {term}") for term in terms[1:])]
+
+
 def _invasion(result: Figures) -> Section:
     base, growth, notes = result._base, result.growth_rate, []
     at_start = base.drifting or (base.invasion and not base.invasion.steady[0])
@@ -54,7 +75,10 @@ def _invasion(result: Figures) -> Section:
     rows = _rows(
         (name, result.R0),
         ("R0 (averaged)", result.R0_averaged),
-        ("formula (averaged)" if result.period else "formula", result.R0_formula),
+        *_formula(result),
+        *((f"  of which from {name}", part) for name, part in result.R0_routes.items()),
+        ("from person to person", result.R_people),
+        ("threshold under the pulses", result.R_pulsed),
         ("period of the rates", _span(result, result.period)),
         ("infection-free state", _state(result, result.infection_free)),
         ("effective number at the start", result.R_initial),
@@ -73,33 +97,44 @@ def _invasion(result: Figures) -> Section:
         notes.append(
             "The chance of extinction needs constant rates: an ensemble of exact runs gives it here."
         )
-    if base.invasion and base.system.strata.rank:
+    elif chances and result.extinction is None:
+        notes.append("The chance that the initial cases die out needs whole numbers of them.")
+    elif base.invasion and not chances and not any("extinction" in text for text in result.warnings):
+        notes.append("The chance of extinction needs flows that each make a whole number of cases.")
+    if chances and base.system.triggers:
+        notes.append("The chance of extinction leaves out interventions after the start.")
+    if base.invasion and base.system.strata.rank and not result.R0_formula:
         notes.append(
-            "With strata R0 has no formula: it is the spectral radius of the next-generation matrix."
+            "With these strata R0 has no short formula: it is the spectral radius of the next-generation matrix."
         )
+    notes += filter(None, [base.steps()])
     return Section("Invasion", rows=rows, notes=notes)
 
 
 def _control(result: Figures) -> Section:
     share, hosts, notes = result.herd_immunity, result.herd_immunity_by_host, []
-    if share == 0:
+    if share == 0 or set(hosts.values()) == {0}:
         return Section("Control", notes=["R0 is not above 1, so no immunity is needed to stop an invasion."])
     rows = _rows(("herd-immunity threshold", _share(share)))
     rows += [(f"if only {name} is immunised", _share(each) or "never enough") for name, each in hosts.items()]
     if share is not None:
         text = _share(result.coverage) or "even everyone is not enough"
-        if result.to_vaccinate and not hosts and not math.isclose(result.to_vaccinate, result.coverage or 0):
+        if result.to_vaccinate and not math.isclose(result.to_vaccinate, result.coverage or 0):
             text += f", or {number(result.to_vaccinate)} people"
         rows.append((f"to vaccinate at {_share(result.efficacy)} efficacy", text))
-        if hosts or result._base.system.strata.rank:
+        if len(result._census.people) > 1 or result._base.system.strata.rank:
             notes.append("The threshold is for the same share of every group.")
+        elif hosts:
+            notes.append("The threshold is for immunising people alone.")
     return Section("Control", rows=rows, notes=notes)
 
 
 def _outbreak(result: Figures) -> list[Section]:
     rows: list[tuple[str, Cell]] = []
     for name, (time, value) in result.peaks.items():
-        if math.isnan(time):
+        if name in result._outbreak.growing:
+            text = f"none: the waves grow toward {number(value, 5)}"
+        elif math.isnan(time):
             text = (
                 "none: it goes on rising" if math.isnan(value) else f"none: it levels off at {number(value)}"
             )
@@ -109,9 +144,21 @@ def _outbreak(result: Figures) -> list[Section]:
             )
         rows.append((f"peak of {name}", text))
     rows += _rows(("final size", result.final_size), ("attack rate", _share(result.attack_rate)))
-    notes = []
-    if rows and not result._closed and result._base.roles.catching:
-        notes.append("There is no final size, because births or the loss of immunity renew the susceptible.")
+    for name, size in result.final_size_by_host.items():
+        rows += _rows(
+            (f"final size in {name}", size),
+            (f"attack rate in {name}", _share(result.attack_rate_by_host[name])),
+        )
+    rows += _rows(("at the end", _state(result, result.final_state or None)))
+    notes, census = [], result._census
+    renewed = [host.name for host in census.people or census.hosts if host not in result._exhaustible]
+    if rows and renewed:
+        whose = f" in {', '.join(renewed[:5])}" * (len(census.hosts) > 1)
+        notes.append(
+            f"There is no final size{whose}, because births or the loss of immunity renew the susceptible."
+        )
+    elif result.final_size and len(exhaustible(result._base, reinfection=False)) < len(result._exhaustible):
+        notes.append("The final size counts reinfections too. The attack rate counts each person once.")
     elif result.final_size == 0 and not any(peak.value for peak in result.peaks.values()):
         notes.append(
             "Nobody is infected at the start. For the limit of few cases, start with one in a billion."
@@ -177,3 +224,14 @@ def _orbit(result: Figures) -> Section:
             (f"range of {name}", f"{number(orbit.series[name].min())} to {number(orbit.series[name].max())}")
         )
     return Section("Periodic orbit", rows=rows)
+
+
+def _long_run(result: Figures) -> Section:
+    rows: list[tuple[str, Cell]] = []
+    for fate in result.long_run:
+        whose = f"the host of {fate.host}" if len(result._census.hosts) > 1 else "the population"
+        rows.append(
+            (whose, f"{fate.verdict}, at a rate of {number(abs(fate.rate))} per {result.model.time_unit}")
+        )
+        rows += _rows(("its shares settle at", _state(result, fate.shares or None)))
+    return Section("In the long run", rows=rows)

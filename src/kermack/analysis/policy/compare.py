@@ -32,7 +32,8 @@ from kermack.formats.changes import Changes
 from kermack.formats.loading import ModelLike
 from kermack.formats.scenarios import BASELINE, MAX_SCENARIOS, Scenarios, is_scenario_file
 from kermack.formats.variants import EXAMPLE
-from kermack.model.hosts import roles_of, subject
+from kermack.model.default_series import subject
+from kermack.model.hosts import Host, census_of
 from kermack.model.model import Model
 
 if TYPE_CHECKING:
@@ -120,7 +121,10 @@ class Comparison(Result):
     def _cautions(self) -> Iterator[str]:
         if self.seed is not None and self.runs == 1:
             yield "Each scenario has one random run, so the differences may be chance. Add --runs 1000."
-        if uncounted := [name for name, total in self.total_infected.items() if np.isnan(total)]:
+        uncounted = [name for name, total in self.total_infected.items() if np.isnan(total)]
+        if uncounted and (doubt := census_of(self[uncounted[0]].model._system).doubt):
+            yield doubt
+        elif uncounted:
             yield (
                 f"Cases cannot be counted in {_quoted(uncounted)}: the model does not say which flows are "
                 "infections. Add --infected I, or name the flows to count with --cases."
@@ -128,10 +132,14 @@ class Comparison(Result):
         ongoing, idle, usual_triggers = [], [], {each.name for each in self.model._system.triggers}
         for name, result in self._results.items():
             model = result.model
-            ill = sum(float(np.mean(result.final[each])) for each in model.infected)
-            if not self._cases and ill > _UNFINISHED * self.total_infected[name]:
+            census = census_of(model._system)
+            hosts = census.people or census.hosts
+            ill = sum(
+                float(np.mean(result.final[each])) for each in census.of(hosts) if each in model.infected
+            )
+            if not self._cases and hosts and ill > _UNFINISHED * np.mean(_infected(result, hosts)):
                 ongoing.append(name)
-            people, usual = model._population, self.model._population
+            people, usual = model.population, self.model.population
             same_size = np.array_equal(model.parameters.get("N", 0), self.model.parameters.get("N", 0))
             if (
                 same_size
@@ -165,7 +173,10 @@ class Comparison(Result):
         chance = {} if self.seed is None else {"seed": self.seed, "runs": self.runs}
         return {
             "of": self.of,
-            "scenarios": [row | details(self[row["name"]]) for row in self._rows],
+            "scenarios": [
+                row | {"by_host": self._by_host(row["name"])} | details(self[row["name"]])
+                for row in self._rows
+            ],
             **chance,
         }
 
@@ -193,15 +204,18 @@ class Comparison(Result):
             own = [row[key] for key in ("name", "peak", "peak_time", "total_infected")]
             rows.append(own + ([None] * len(gain) if row["name"] == BASELINE else gain))
         notes = [] if self._cases else ["The total includes those who were infected at the start."]
-        if not self._cases and len(hosts := roles_of(self.model._system).infections_by_host()) > 1:
-            notes.append(f"It adds up {len(hosts)} populations. For one alone, give --cases {hosts[0]}.")
         what = (
             f"{len(rows) - 1} scenario{'s' * (len(rows) != 2)} and the baseline"
             + f", {self.runs:,} runs each," * many
         )
         sections = [self[BASELINE]._heading(what)]
         if not many:
-            return [*sections, Section("Scenarios", header, rows, notes), *self._by_stratum()]
+            return [
+                *sections,
+                Section("Scenarios", header, rows, notes),
+                *self._host_table(),
+                *self._by_stratum(),
+            ]
         notes.append(
             "The interval is that of the mean averted, from pairs of runs that share their random numbers."
         )
@@ -214,7 +228,23 @@ class Comparison(Result):
             *sections,
             Section("Means over the runs", [*header, "95% interval"], rows, notes),
             Section("The middle 95% of runs", header[:-1], ranges),
+            *self._host_table(),
         ]
+
+    def _by_host(self, name: str) -> dict[str, float]:
+        """With several hosts, the total infected in each."""
+        hosts = census_of(self[name].model._system).hosts
+        return {host.name: float(np.mean(_infected(self[name], [host]))) for host in hosts if len(hosts) > 1}
+
+    def _host_table(self) -> list[Section]:
+        base, rows = self._by_host(BASELINE), list[list[Cell]]()
+        for name in self._results if base and not self._cases else ():
+            own = self._by_host(name)
+            rows.append([name])
+            for host, usual in base.items():
+                rows[-1] += [own.get(host), usual - own[host] if host in own and name != BASELINE else None]
+        header = ["scenario", *(text for host in base for text in (f"infected in {host}", "averted"))]
+        return [Section("By host", header, rows)] if rows else []
 
     def _by_stratum(self) -> list[Section]:
         strata, results = self.model._system.strata, self._results.values()
@@ -222,10 +252,7 @@ class Comparison(Result):
             return []
         columns = []
         for result in results:
-            flows, totals = (
-                self._cases or result.model._system.declared.infections,
-                dict[str, Any](result.totals),
-            )
+            flows, totals = (self._cases or result.model.cases, dict[str, Any](result.totals))
             if not flows:
                 return []
             columns.append(
@@ -240,14 +267,24 @@ def _quoted(names: list[str]) -> str:
     return ", ".join(f'"{name}"' for name in names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
-def _outcome(result: Simulation | Ensemble, of: str, cases: list[str]) -> _Outcome:
+def _infected(result: Simulation | Ensemble, hosts: list[Host]) -> Any:
+    """All of these hosts who were ever infected, those at the start included."""
     model, totals = result.model, dict[str, Any](result.totals)
-    peak = peak_of(result, of) if isinstance(result, Simulation) else outline(result, of)
-    flows = cases or model._system.declared.infections
-    first = 0.0 if cases else sum(float(np.sum(model.compartments[name])) for name in model.infected)
-    total = (
-        first + np.sum([totals[flow] for flow in flows], axis=0) if flows else np.nan * np.asarray(peak[1])
+    start = model.compartments
+    first = sum(
+        float(np.sum(start[name])) for host in hosts for name in host.compartments if name in model.infected
     )
+    return first + np.sum([totals[flow] for host in hosts for flow in host.flows], axis=0)
+
+
+def _outcome(result: Simulation | Ensemble, of: str, cases: list[str]) -> _Outcome:
+    peak = peak_of(result, of) if isinstance(result, Simulation) else outline(result, of)
+    if cases:
+        total = np.sum([dict[str, Any](result.totals)[flow] for flow in cases], axis=0)
+    elif people := census_of(result.model._system).people:
+        total = _infected(result, people)
+    else:
+        total = np.nan * np.asarray(peak[1])
     return _Outcome(np.atleast_1d(peak[0]), np.atleast_1d(peak[1]), np.atleast_1d(total))
 
 
@@ -350,6 +387,10 @@ def compare(
         chosen = {key: value for key, value in chosen.items() if key not in {"dt", "rtol", "runs"} - kept}
     chosen |= running | {key: value for key, value in {"of": of, "cases": cases}.items() if value is not None}
     plan = make_plan(models[BASELINE], cast(Running, chosen))
+    if plan.method == "binomial" and chosen.get("dt") is None:  # pairs of runs share their steps
+        plan = min(
+            (plan._replace(model=each).stepped() for each in models.values()), key=lambda each: each.dt or 0
+        )
     followed = subject(models[BASELINE], chosen.get("of"))
     flows, scheduler = list(dict.fromkeys(parted(chosen.get("cases"), "--cases"))), running.get("scheduler")
     results = {}

@@ -19,7 +19,8 @@ from kermack.base.summary import Cell, Section, number
 from kermack.engines.running import UNTIL, Batch, Plan, Runner
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
-from kermack.model.hosts import foremost, subject
+from kermack.model.default_series import foremost, subject
+from kermack.model.hosts import census_of
 from kermack.model.model import Model
 
 if TYPE_CHECKING:
@@ -43,9 +44,12 @@ class _Outcomes:
 
     def __init__(self, factors: Factors, of: str, until: float | None, threads: int | None) -> None:
         self.factors, self.of, self.threads = factors, of, threads
-        self.infections = factors.model._system.declared.infections
+        census = census_of(factors.model._system)
+        self.sizes = {f"final_size{host}": flows for host, flows in census.counted().items()}
+        self.infections = [flow for flows in self.sizes.values() for flow in flows]
         self.standing = standing(factors.model)
         self.warnings = {"R0": self.standing.obstacle} if self.standing.obstacle else {}
+        self.warnings |= {"hosts": census.doubt} if census.doubt else {}
         self.failure = ""  # the values and the error of a run that failed
         self.until = self._horizon() if until is None else until
         self._own_run(self.until)  # if the model itself fails, that is the error
@@ -73,15 +77,16 @@ class _Outcomes:
         found = {} if self.standing.obstacle else {"R0": basic_reproduction(model, names, values)}
         times = np.array([0.75, 1]) * self.until
         plan = Plan(model, times, "ode", None, rtol, 0, self.threads, len(values), tuple(names), values)
-        peak, sizes = np.empty(len(values)), np.zeros((len(values), 2))
+        peak, sizes = np.empty(len(values)), np.zeros((len(self.sizes), len(values), 2))
         for runs, batch in plan.batches(plan.runner(history=True, peaks=1)):
             peak[runs] = batch.peak(self.of)[1]
-            sizes[runs] = sum(batch.series_of(f"total({name})") for name in self.infections)
+            for size, flows in zip(sizes, self.sizes.values(), strict=True):
+                size[runs] = sum(batch.series_of(f"total({name})") for name in flows)
             self.warnings |= batch.warnings()
             for run in np.flatnonzero(~batch.ok)[:1].tolist():
                 self.failure = f"{self.factors.describe(values[runs][run])}: {batch.error(run).message}"
-        self.unfinished = float(np.mean(sizes[:, 1] - sizes[:, 0] > 1e-3 * sizes[:, 1]))
-        return {**found, "peak": peak, **({"final_size": sizes[:, 1]} if self.infections else {})}
+        self.unfinished = float(np.mean((sizes[..., 1] - sizes[..., 0] > 1e-3 * sizes[..., 1]).any(axis=0)))
+        return {**found, "peak": peak, **dict(zip(self.sizes, sizes[..., 1], strict=True))}
 
 
 def _elasticities(factors: Factors, outcomes: _Outcomes) -> tuple[dict[str, float], dict[str, Floats]]:
@@ -190,7 +195,9 @@ class Sensitivity(Result):
 
     def _title(self, outcome: str) -> str:
         size = "Final size" if self._ended else f"Infections by {self.model.time_unit} {number(self.until)}"
-        return {"R0": self._standing.label, "peak": f"Peak of {self.of}", "final_size": size}[outcome]
+        return {"R0": self._standing.label, "peak": f"Peak of {self.of}"}.get(
+            outcome, size + outcome.removeprefix("final_size")
+        )
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each outcome and parameter: its range, the elasticity, and the Sobol indices."""

@@ -6,11 +6,16 @@ fixed point of the offspring generating functions (Allen and van den Driessche 2
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from kermack.analysis.rates import solved
-from kermack.analysis.threshold.next_generation import Generation, split
 from kermack.base.arrays import Floats
+from kermack.model.hosts import census_of
+from kermack.model.rates import Generation, solved, split
+
+_DEPARTURE = 0.05  # of a chance
 
 
 def extinction_chances(generation: Generation) -> Floats | None:
@@ -35,3 +40,25 @@ def extinction_chances(generation: Generation) -> Floats | None:
         if not np.abs(change).max() > 1e-14:
             break
     return np.where(chances > 1 - 1e-7, 1.0, np.where(chances > 1e-99, chances, 0.0))
+
+
+def holds_as_cases_grow(generation: Generation, cases: Floats, counted: bool) -> bool:
+    """Whether the chances stay the same with the rates per case that the initial ``cases``, and a few more, would have.
+
+    They do not where treatment runs out, or where cases infect only together. ``counted`` says that they are individuals.
+    """
+    system, chances = generation.system, extinction_chances(generation)
+    if chances is None:
+        return True
+    number, total = float(generation.number()[0]), float(cases.sum())
+    # Beyond this many more cases, an outbreak has all but taken off, or would hardly ever get so far.
+    decided = total + min(7 / max(abs(math.log(max(number, 0.5))), 1e-9), 100) * counted
+    census, direction = census_of(system), cases / total if total else np.full(len(cases), 1 / len(cases))
+    field = replace(generation.field, pinned=census.totals(census.hosts), pinned_at=generation.state)
+    for size in {total, decided} - {0}:
+        state = generation.state.copy()
+        state[generation.carriers, 0] = size * direction
+        others = extinction_chances(Generation(field, state))
+        if others is not None and np.abs(others - chances).max() > _DEPARTURE:
+            return False
+    return True

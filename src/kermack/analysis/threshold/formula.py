@@ -1,4 +1,4 @@
-"""R0 as a formula in the parameters. One is given only if it reproduces the number."""
+"""R0 as a formula in the parameters. One is given only if it reproduces the number, here and at nearby values."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from kermack.analysis.rates import STEP, exact, expressions, symbol, tallies, within
+from kermack.analysis.threshold.contact_matrices import one_stratum, over_strata
 from kermack.analysis.threshold.infection_free import returned
-from kermack.analysis.threshold.next_generation import split
-from kermack.analysis.threshold.reproduction import Baseline, Invasion
+from kermack.analysis.threshold.reproduction import Baseline, Invasion, basic_reproduction
+from kermack.analysis.threshold.symbolic import exact, expressions, symbol, within
 from kermack.base.errors import InputError
 from kermack.model.equations import Arrays
+from kermack.model.rates import STEP, clock_of, split, spread, tallies
 
 SECONDS = 5.0
 MAX_INFECTED = 40  # states
@@ -26,10 +27,16 @@ class Formula(NamedTuple):
     latex: str
 
 
+def _shown(formula: Any) -> Formula | None:
+    text = sympy.sstr(formula, full_prec=False)
+    return Formula(text, sympy.latex(formula)) if len(text) <= _LONGEST else None
+
+
 class _Derivation:
     def __init__(self, base: Baseline, invasion: Invasion) -> None:
         self.base, self.invasion, self.system, self.roles = base, invasion, base.system, base.roles
         self.values = {symbol(name): float(value) for name, value in base.model._inputs.items()}
+        self.sizes: set[str] = set()  # parameters that stand for the sum of some initial values
         self.time = sympy.Dummy("t", real=True) if base.timing.period else sympy.S.Zero
         probe = invasion.state + 1j * STEP * self.roles.states(self.roles.infected)[:, None]
         self.near = base.field.at(0.0).arrays(probe)
@@ -39,6 +46,30 @@ class _Derivation:
 
     def number(self, expression: Any) -> complex:
         return complex(expression.xreplace(self.values))
+
+    def holds(self, formula: Any) -> bool:
+        """Whether it gives R0 here, and still does when each parameter has moved by a share of its own."""
+        if not math.isclose(self.number(formula).real, self.invasion.number[0], rel_tol=1e-7):
+            return False
+        model = self.base.model
+        names = [
+            name
+            for name in self.system.declared.parameters
+            if name in model._inputs and name not in self.sizes
+        ]
+        names = [name for name in names if name not in clock_of(self.system).inputs]
+        rows = [float(model._inputs[name]) for name in names] * (
+            1 + np.outer([-1e-3, 1e-3], spread(len(names)))
+        )
+        truths = basic_reproduction(model, names, rows) if names else np.full(2, np.nan)
+        values = [
+            formula.xreplace(self.values | dict(zip(map(symbol, names), row, strict=True)))
+            for row in rows.tolist()
+        ]
+        # One side may lie past a parameter's limit, or past a kink.
+        return bool(
+            np.isnan(truths).all() or np.isclose(np.array(values, complex).real, truths, 1e-7, 0).any()
+        )
 
     def applied(self, tally: Any) -> Any:
         return sympy.Matrix(tally.dense()).applyfunc(lambda entry: exact(float(entry))) * self.rates
@@ -65,7 +96,7 @@ class _Derivation:
         for name, value in zip(system.blocks, starts, strict=True):
             fractions = {each: sympy.Rational(str(each)) for each in value.atoms(sympy.Float)}
             state[system.states(name).start] = value.xreplace(names | fractions)  # so that shares of N cancel
-        for host in self.roles.hosts:
+        for host in self.roles.groups:
             members, plainest = self.roles.states(host), [name for name in self.roles.naive if name in host]
             if plainest and not state[members].sum().free_symbols - set(names.values()):
                 size = self.size(host, float(self.invasion.initial[members].sum()))
@@ -75,10 +106,12 @@ class _Derivation:
     def size(self, host: list[str], total: float) -> Any:
         """What the model calls the size of a host whose initial values are numbers, if it calls it anything."""
         system, graph = self.system, self.system.graph
-        divisors = {node.args[1] for node in graph.nodes if node.op == "div"}
+        rates = graph.beneath(system.names[flow] for flow in system.declared.infecting)
+        divisors = {graph[node].args[1] for node in rates if graph[node].op == "div"}
         for name in system.declared.parameters:
-            fitting = name.startswith("N") or (total > 1 and system.names[name] in divisors)
+            fitting = name.startswith(("N", "H", "pop", "Pop")) and system.names[name] in divisors
             if fitting and math.isclose(self.values.get(symbol(name), math.nan), total, rel_tol=1e-9):
+                self.sizes.add(name)
                 return symbol(name)
         if math.isclose(total, 1, rel_tol=1e-9):
             return sympy.S.One
@@ -100,7 +133,7 @@ class _Derivation:
         if not self.invasion.steady[0] or all(sympy.cancel(e.xreplace(whole)) == 0 for e in equations):
             yield whole
             return
-        for host in self.roles.hosts:
+        for host in self.roles.groups:
             members = [k for k, i in enumerate(among) if self.roles.states(host)[i]]
             if members and sympy.cancel(sum(equations[k] for k in members)) == 0:
                 equations.append(sum(self.unknowns[among[k]] - start[among[k]] for k in members))
@@ -117,10 +150,13 @@ class _Derivation:
             if np.allclose(
                 np.array(found)[self.roles.read], self.invasion.state[self.roles.read, 0], 1e-7, 0
             ):
-                f, v = (matrix.xreplace(state).applyfunc(sympy.factor) for matrix in (new, -rest))
+                written = -rest.xreplace(state)
+                f, v = (matrix.applyfunc(sympy.factor) for matrix in (new.xreplace(state), written))
                 kept = [i for i in range(len(cases)) if any(f[:, i]) or any(v[:, i])]
                 f, v = f.extract(kept, kept), v.extract(kept, kept)
                 entries = [i for i in range(len(kept)) if any(f[i, :])]
+                if len(entries) == 1 and sum(map(bool, f[entries[0], :])) > 2:
+                    yield _by_route(f, written.extract(kept, kept), entries[0])
                 stays = v.LUsolve(sympy.eye(len(kept))[:, entries])
                 routes = [
                     [
@@ -154,6 +190,20 @@ class _Derivation:
             return sympy.Mul(sympy.S.Half, a + d + _root((a - d) ** 2 + 4 * b * c, 2), evaluate=False)
         a, b = (_tidy(terms[power - 1]) for power in powers)
         return _root((a + _root(a**2 + 4 * b, 2)) / 2, powers[0])
+
+
+def _by_route(f: Any, v: Any, entry: int) -> Any:
+    """A term for each compartment that infects, with the rates into and out of each as they were written."""
+    plain = {(i, j): sympy.Dummy(positive=True) for i in range(v.rows) for j in range(v.rows) if v[i, j] != 0}
+    signs = sympy.Matrix(v.rows, v.rows, lambda i, j: plain.get((i, j), 0) * (1 if i == j else -1))
+    back = {dummy: v[i, j] if i == j else -v[i, j] for (i, j), dummy in plain.items()}
+    stays = signs.LUsolve(sympy.eye(v.rows)[:, entry])
+    return sympy.Add(
+        *(
+            _positive(rate) * sympy.factor(stay).xreplace(back)
+            for rate, stay in zip(f[entry, :], stays, strict=True)
+        )
+    )
 
 
 def _root(value: Any, order: int) -> Any:
@@ -207,17 +257,15 @@ def _with_means(base: Baseline) -> tuple[Baseline, dict[Any, Any]]:
     return _with_symbols(Baseline(base.model.set(means), base.timing.period)), symbols
 
 
-def _found(base: Baseline, wanted: float, renamed: dict[Any, Any]) -> Formula | None:
+def _found(base: Baseline, wanted: float) -> Any:
     """The first short formula whose value is the ``wanted`` one."""
-    if base.invasion is None:
+    if base.invasion is None or not math.isclose(base.invasion.number[0], wanted, rel_tol=1e-7):
         return None
     try:
         derivation = _Derivation(base, base.invasion)
         for candidate in derivation.candidates():
-            if math.isclose(derivation.number(candidate).real, wanted, rel_tol=1e-7):
-                shown = candidate.xreplace(renamed)
-                if len(text := sympy.sstr(shown, full_prec=False)) <= _LONGEST:
-                    return Formula(text, sympy.latex(shown))
+            if derivation.holds(candidate) and _shown(candidate):
+                return candidate
     except (
         ArithmeticError,
         NotImplementedError,
@@ -230,18 +278,28 @@ def _found(base: Baseline, wanted: float, renamed: dict[Any, Any]) -> Formula | 
     return None
 
 
+def _without_strata(base: Baseline, wanted: float) -> Any:
+    formula = _found(_with_symbols(base), wanted)
+    if formula is not None or not base.timing.period:
+        return formula
+    try:
+        held, symbols = _with_means(base)
+    except InputError:  # a mean need not be a value that the model allows
+        return None
+    formula = _found(held, wanted) if symbols else None
+    return None if formula is None else formula.xreplace(symbols)
+
+
 def formula_of(base: Baseline, invasion: Invasion, seconds: float = SECONDS) -> Formula | None:
     """The formula of the averaged R0; None if no short one is found within ``seconds``."""
-    wanted, plain = float(invasion.number[0]), _with_symbols(base)
 
     def derive() -> Formula | None:
-        formula = _found(plain, wanted, {})
-        if formula or not base.timing.period:
-            return formula
-        try:
-            held, symbols = _with_means(base)
-        except InputError:  # a mean need not be a value that the model allows
+        if not base.system.strata.rank:
+            formula = _without_strata(base, float(invasion.number[0]))
+        elif (one := one_stratum(base)) and one.invasion:
+            formula = over_strata(base, _without_strata(one, float(one.invasion.number[0])))
+        else:
             return None
-        return _found(held, wanted, symbols) if symbols else None
+        return None if formula is None else _shown(formula)
 
     return within(seconds, derive)

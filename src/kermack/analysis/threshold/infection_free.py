@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kermack.analysis.rates import Field, rightmost, solved, tallies
 from kermack.base.arrays import Flags, Floats, Indices
 from kermack.base.progress import tell
 from kermack.model.hosts import Roles, roles_of
+from kermack.model.rates import Field, rightmost, solved, tallies
 
 MAX_SETTLING = 4000  # states whose balance is sought together
 _ITERATIONS = 200
@@ -113,7 +113,7 @@ def _drained(field: Field, roles: Roles, start: Floats, end: Floats) -> Flags:
     drained = np.zeros(start.shape[1], bool)
     births = [flow for flow, names in roles.arrivals.items() if names]
     born = tallies(roles.system)[0](field.rates(end) * roles.rates(births)[:, None]) > 0
-    for host in roles.hosts:
+    for host in roles.groups:
         if plainest := [name for name in roles.naive if name in host][:1]:
             members, first = roles.states(host) & roles.read, roles.states(plainest)
             emptied = ((end[first] <= 1e-12 * start[first]) & (start[first] > 0)).any(axis=0)

@@ -3,33 +3,46 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from kermack.analysis.threshold.infection_free import returned
-from kermack.analysis.threshold.next_generation import spread
 from kermack.analysis.threshold.reproduction import Baseline
 from kermack.base.arrays import Floats
 from kermack.base.errors import ComputationError
 from kermack.base.progress import tell
-from kermack.engines.results import Peak
+from kermack.engines.results import Peak, empty_trough
 from kermack.engines.running import Batch, Runner
 from kermack.model.equations import CHANGING, LOGICAL, Arrays
-from kermack.model.hosts import linked, reach
+from kermack.model.hosts import Host, census_of, linked, reach
+from kermack.model.rates import forcing_period, spread
 
 _EXTENSIONS = 9  # each makes the run four times as long
+_WAVES_EXTENSIONS = 5  # of them, only to see how far waves grow
+_RECORDED = 2_000_000  # numbers
 
 
 class Outbreak(NamedTuple):
-    """``infections`` has a count for each stratum, or is None unless the outbreak came to its end."""
+    """``totals`` has each flow's count by stratum, and ``ended`` the hosts whose infections came to an end.
+
+    ``resting`` has the compartments that no longer change. ``growing`` are those whose waves grow toward their peak.
+    """
 
     peaks: dict[str, Peak]
-    infections: Floats | None
+    totals: Mapping[str, Floats] = {}
+    ended: tuple[Host, ...] = ()
+    resting: Mapping[str, float] = {}
+    growing: tuple[str, ...] = ()
+    trough: tuple[float, str] | None = None
 
 
-def is_closed(base: Baseline) -> bool:
-    """Whether the susceptible can only run out: nobody joins them, by birth or after an infection."""
+def exhaustible(base: Baseline, reinfection: bool = True) -> list[Host]:
+    """The hosts whose susceptibles can only run out: nobody joins them, by birth or after an infection.
+
+    With ``reinfection``, that is asked only of those who were never infected.
+    """
     system, roles, graph = base.system, base.roles, base.system.graph
     probe = spread(system.n_states)[:, None] * np.array([1e-3, 1.0, 1e3, 1e9])
     running = (base.field.rates(probe) != 0).any(axis=1)
@@ -41,14 +54,23 @@ def is_closed(base: Baseline) -> bool:
         or (base.drifting and graph.reads(system.names[flow], ["time"]))
     }
     links = linked(pair for flow in active for pair in roles.passages[flow])
-    catching = {flow: sources for flow, sources in roles.catching.items() if flow in active}
-    born = {name for flow in active for name in roles.arrivals[flow]}
-    fed = born | reach(links, born)
-    return bool(roles.catching) and not any(
-        source in fed or any(source in reach(links, [b]) for _, b in roles.passages[flow])
-        for flow, sources in catching.items()
-        for source in sources
-    )
+    born = {name for flow in active for name in roles.arrivals[flow]} - set(roles.infected)
+    renewed = born | reach(links, {*born, *roles.infected})
+
+    def closed(host: Host) -> bool:
+        if host.susceptible:
+            return not renewed.intersection(
+                name for name in host.susceptible if name in roles.naive or not reinfection
+            )
+        nets = (system.declared.flows[flow].net() for flow in active)
+        return all(sum(net.get(name, 0) for name in host.compartments) >= 0 for net in nets)
+
+    return [host for host in census_of(system).hosts if closed(host)]
+
+
+def is_closed(base: Baseline) -> bool:
+    """Whether every host can be infected only once, and none is renewed."""
+    return 0 < len(census_of(base.system).hosts) == len(exhaustible(base, reinfection=False))
 
 
 def _scheduled(base: Baseline) -> float:
@@ -58,7 +80,7 @@ def _scheduled(base: Baseline) -> float:
         node for each in system.triggers for node in (each.at, each.end, each.duration) if node is not None
     ]
     for node in graph.nodes:
-        if node.op in LOGICAL and graph.time in node.args:
+        if node.op in (*LOGICAL, "sub", "min", "max") and graph.time in node.args:
             nodes += [arg for arg in node.args if not graph.reads(arg, CHANGING)]
     times = [float(np.max(value)) for value in Arrays(system, base.model._inputs)(nodes)]
     times += [float(table[-2, 3]) for table in system.tables if len(table) > 1]
@@ -97,42 +119,99 @@ def _renewal(base: Baseline) -> float:
     return 3 * float(waits[np.isfinite(waits) & (gross - net > 1e-9 * gross)].max(initial=0))
 
 
-def _counted(base: Baseline, batch: Batch) -> Floats:
-    counts = batch.summary[0, batch.layout.values][base.system.n_states :]
-    flows = [counts[base.system.counts(flow)] for flow in base.roles.catching]
-    return np.asarray(sum(flows, np.zeros(base.system.strata.size)))
+def _ended(base: Baseline, batch: Batch, hosts: list[Host]) -> list[Host]:
+    """Those with no infections in the second half of the run. A trough is no end: no infection may be on the rise."""
+    system, half = base.system, len(batch.times) // 2
+    cases = batch.states[0][:, base.roles.carriers]
+    noise = (cases[0] == 0) & (cases.max(axis=0) < 1e-12 * np.abs(batch.states[0, 0]).sum())
+    if ((cases[-1] > cases[half] * (1 + 1e-7)) & ~noise).any():
+        return []
+    counts = batch.series[0, [half, -1], system.n_states :]
+    totals = (sum(counts[:, system.counts(flow)].sum(axis=1) for flow in host.flows) for host in hosts)
+    return [host for host, total in zip(hosts, totals, strict=True) if np.ptp(total) <= 1e-9 * np.max(total)]
 
 
-def follow(base: Baseline, closed: bool) -> Outbreak:
+def _peak(base: Baseline, batch: Batch, name: str, earlier: Peak | None) -> tuple[Peak, str]:
+    """A compartment's peak so far, and how it stands: "final", "rising", or "growing" in waves."""
+    time, value = (float(each[0]) for each in batch.peak(name))
+    series, until = batch.states[0][:, base.system.states(name)].sum(axis=1), batch.times[-1]
+    before, after = series[len(series) // 4 : len(series) // 2], series[len(series) // 2 :]
+    if time > 0 and value <= series[-1] * (1 + 1e-7) and np.diff(after).min() > -1e-7 * value:
+        # It has no peak, but perhaps a ceiling.
+        return (
+            (Peak(math.nan, value), "final")
+            if np.ptp(after) <= 1e-7 * value
+            else (Peak(math.nan, math.nan), "rising")
+        )
+    if earlier is not None and value <= earlier.value * (1 + 1e-6):
+        time, value = earlier
+    elif time > until / 4:
+        return Peak(time, value), "growing"
+    rises = np.ptp(after) > 1.02 * np.ptp(before) + 1e-7 * value
+    return Peak(time, value), "growing" if rises else "final"
+
+
+def follow(base: Baseline) -> Outbreak:
     """Run the model, with its interventions, for ever longer until its peaks and its size no longer change."""
-    names, until = base.roles.infected, 2 * first_wave(base)
-    infected, earlier, result = base.roles.states(names), None, None
-    least = 0.0 if closed else _renewal(base)
+    system, hosts, until = base.system, exhaustible(base), 2 * first_wave(base)
+    closed = is_closed(base)
+    least = 64 * until if base.drifting else 0.0 if closed else _renewal(base)
+    if period := base.timing.period or forcing_period(system, base.model._inputs):
+        until = 2 * period * math.ceil(until / period / 2)  # so that its middle and its end are in one phase
+    count = (
+        4 * int(np.clip(_RECORDED / 4 / (system.n_states + system.n_counts), 1, 256 if closed else 4096)) + 1
+    )
+    result, records, patience = None, dict.fromkeys(base.roles.infected, 0), _WAVES_EXTENSIONS
     for _ in range(_EXTENSIONS):
         tell("Following the outbreak")
         # These options select the kernel of a single simulation, which is then compiled only once.
-        runner = Runner(base.model, until=until, history=True, peaks=2, wide=False, rtol=1e-10, effort=0.1)
+        runner = Runner(
+            base.model,
+            np.linspace(0, until, count),
+            history=True,
+            peaks=2,
+            wide=False,
+            rtol=1e-10,
+            effort=0.1,
+        )
         try:
             batch = runner.run(halt=True)
         except ComputationError:
             if result is None:
                 raise
             break
-        infections, final = _counted(base, batch), batch.final[0]
-        total, cases, peaks = infections.sum(), final[infected].sum(), {}
-        for name in names:
-            time, value = (float(each[0]) for each in batch.peak(name))
-            rising = time > 0 and value <= final[base.system.states(name)].sum() * (1 + 1e-7)
-            if rising:  # it has no peak, but perhaps a ceiling
-                level = result is not None and earlier is not None and abs(cases - earlier[1]) <= 1e-7 * cases
-                time, value = math.nan, value if level else math.nan
-            peaks[name] = Peak(time, value)
-        ended = (
-            earlier is not None and total - earlier[0] <= 1e-9 * total and cases <= earlier[1] * (1 + 1e-9)
+        peaks, stands = {}, set()
+        for name in records:
+            earlier = result.peaks[name] if result else None
+            peaks[name], stand = _peak(base, batch, name, earlier)
+            records[name] += bool(earlier and peaks[name].value > earlier.value)
+            stands.add(stand)
+        last, middle = batch.states[0, -1], batch.states[0, count // 2]
+        still = np.abs(last - middle) <= 1e-7 * np.abs(last) + 1e-9 * np.abs(batch.states[0, 0]).sum()
+        counts, shown = batch.series[0, -1, system.n_states :], last * (np.abs(last) > np.abs(last - middle))
+        result = Outbreak(
+            peaks,
+            {flow: counts[system.counts(flow)] for flow in system.counted},
+            tuple(_ended(base, batch, hosts)),
+            {
+                name: float(shown[system.states(name)].sum())
+                for name in system.blocks
+                if still[system.states(name)].all()
+            },
+            trough=(result and result.trough) or empty_trough(base.model, batch),
         )
-        result = Outbreak(peaks, infections if closed and ended else None)
-        if ended if closed else until >= least and all(math.isfinite(peak.value) for peak in peaks.values()):
-            break
-        earlier, until = (total, cases), max(4 * until, least)
+        endemic = still[base.roles.read].all() and last[base.roles.carriers].sum() > 1e-9 * np.abs(last).sum()
+        if until >= least and (len(result.ended) == len(hosts) or endemic) and "rising" not in stands:
+            patience -= 1
+            if "growing" not in stands or not patience:
+                break
+        until *= 4 ** max(math.ceil(math.log(max(least / until, 1), 4)), 1)
     assert result is not None
-    return result
+    # A record that is broken again and again is the limit of the waves, and has no time of its own.
+    growing = tuple(
+        name for name, times in records.items() if times > 1 and math.isfinite(result.peaks[name].time)
+    )
+    return result._replace(
+        peaks=result.peaks | {name: Peak(math.nan, result.peaks[name].value) for name in growing},
+        growing=growing,
+    )

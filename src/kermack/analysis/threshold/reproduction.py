@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kermack.analysis.rates import STEP, Field, clock_of, steady_field, timing_of, unit_vectors
 from kermack.analysis.threshold.infection_free import MAX_SETTLING, infection_free
-from kermack.analysis.threshold.next_generation import Fault, Generation, split
 from kermack.base.arrays import Floats
 from kermack.base.memo import kept
 from kermack.base.progress import tell
 from kermack.model.equations import Arrays, System, checks
-from kermack.model.hosts import roles_of
+from kermack.model.hosts import census_of, roles_of
 from kermack.model.model import Model
+from kermack.model.rates import (
+    STEP,
+    Fault,
+    Field,
+    Generation,
+    clock_of,
+    split,
+    steady_field,
+    timing_of,
+    unit_vectors,
+)
 
 
 class Standing(NamedTuple):
@@ -57,13 +66,6 @@ class Invasion:
     @functools.cached_property
     def number(self) -> Floats:
         return np.where(self.faults == Fault.NONE, self.generation.number(), np.nan)
-
-    def type_number(self) -> Floats:
-        """New cases among the susceptible per such case. It is R0, unless infection also passes in other ways."""
-        catching = list(roles_of(self.system).catching)
-        if len(catching) in (0, len(self.system.declared.infections)):
-            return self.number
-        return np.where(self.faults == Fault.NONE, self.generation.number(catching), np.nan)
 
     def obstacle(self) -> str | None:
         """Why the first point has no reproduction number."""
@@ -139,6 +141,25 @@ class Baseline:
         """Whether the rates change without a period."""
         return self.timing.changing and self.timing.period is None
 
+    def between_people(self) -> float | None:
+        """Cases in people per such case (the type-reproduction number), where R0 also counts other steps."""
+        census = census_of(self.system)
+        others = set(self.system.declared.infections) - set(census.cases)
+        if not (self.invasion and census.cases and others):
+            return None
+        number = float(self.invasion.generation.number(census.cases)[0])
+        return number if np.isfinite(number) else None
+
+    def steps(self) -> str | None:
+        """That R0 is a root, where infection passes through another host or the environment."""
+        census, infections = census_of(self.system), set(self.system.declared.infections)
+        if not self.invasion or any(infections <= set(flows) for flows in census.counted().values()):
+            return None
+        return (
+            "R0 counts a step through a vector, another host or a free pathogen as a generation. Where infection "
+            "must take two steps, it is the square root of the number from one person to the next."
+        )
+
     def notes(self) -> list[str]:
         """How R0 departs from its plain meaning, seasons apart."""
         notes = []
@@ -185,7 +206,9 @@ def standing(model: Model, start: float = 0.0) -> Standing:
         note = "R0 is that of the rates averaged over their period; analyze gives the periodic threshold."
         return Standing(None, "R0 (averaged)", (note, *base.notes()))
     at_start = base.drifting or not base.invasion.steady[0]
-    return Standing(None, "R0 (at the start)" if at_start else "R0", tuple(base.notes()))
+    return Standing(
+        None, "R0 (at the start)" if at_start else "R0", (*base.notes(), *filter(None, [base.steps()]))
+    )
 
 
 def basic_reproduction(
@@ -195,27 +218,17 @@ def basic_reproduction(
 
     Periodic rates are averaged, other changing rates are taken at ``start``, and interventions are left out.
     """
-    return _over_rows(model, vary, values, start, typed=False)
+    return over_rows(lambda invasion: invasion.number, model, vary, values, start)
 
 
-def herd_threshold(
-    model: Model, vary: Sequence[str] = (), values: ArrayLike | None = None, start: float = 0.0
+def over_rows(
+    measure: Callable[[Invasion], Floats],
+    model: Model,
+    vary: Sequence[str],
+    values: ArrayLike | None,
+    start: float,
 ) -> Floats:
-    """The share of the susceptible who must be immune to stop an invasion, for rows as in ``basic_reproduction``.
-
-    It is ``herd_immunity(R0)``, except where some infections need no susceptible, as in shedding or at birth.
-    """
-    return herd_immunity(_over_rows(model, vary, values, start, typed=True))
-
-
-def herd_immunity(number: ArrayLike) -> Floats:
-    """1 - 1 / R0, and 0 where R0 is below 1."""
-    return np.asarray(1 - 1 / np.maximum(np.asarray(number, float), 1))
-
-
-def _over_rows(
-    model: Model, vary: Sequence[str], values: ArrayLike | None, start: float, typed: bool
-) -> Floats:
+    """A figure of the invasion for each row of ``values``; NaN where it has no finite value."""
     names = [str(model._find(name)[1]) for name in vary]
     model = model._with_inputs(names)
     system = model._system
@@ -246,6 +259,6 @@ def _over_rows(
                 tell("Computing R0", done / len(table))
             piece = rows[first : first + width]
             invasion = Invasion(field.take(slice(first, first + width)), start, len(piece))
-            numbers[piece] = invasion.type_number() if typed else invasion.number
+            numbers[piece] = measure(invasion)
             done += len(piece)
     return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from kermack.compiler import maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.lowering import Program, source_block
-from kermack.compiler.memory import Array, Reduction, shifted
+from kermack.compiler.memory import Array, Reduction, Var, shifted
 from kermack.compiler.random import Stream
 from kermack.compiler.values import Value, fma, larger, select, smaller
 from kermack.engines.kernels.chassis import Chassis
@@ -58,6 +59,17 @@ class Stepping(Chassis):
         with b.where(self.running & ~self.paused):
             self.advance(after - self.t)
             self.t.set(after)
+            if not (
+                self.program.timed
+                or any(each.when is not None or each.until is not None for each in self.program.triggers)
+            ):
+                with b.where(
+                    total.equals(0.0), rare=True
+                ):  # nothing can happen before the next output or stop
+                    ticks = self.argument("ticks")
+                    idle = maths.floor((smaller(self.due, self.stop) - after) * per / ticks) - 1.0
+                    self.number.set(self.number + larger(idle, 0.0))
+                    self.t.set((self.argument("start") * per + self.number * ticks) / per, where=idle > 0.0)
             self.paused.set(True)
 
     def advance(self, dt: Value) -> None:
@@ -141,7 +153,7 @@ class Binomial(Stepping):
             places = b.table(np.concatenate([self._places(c) for c in others]))
             for j in b.range(places.size):
                 amount = self.amounts.cell(places[j])
-                amount.set(self.stream.poisson(amount * dt))
+                self._draw(amount, amount * dt, self.stream.poisson, amount * dt)
         if single:
             self._draw_exits(single, dt)
         joint = {c for c in others if _taken(flows.channels[c])}
@@ -152,10 +164,18 @@ class Binomial(Stepping):
             for c in joint:
                 part = flows.parts(self.amounts)[c]
                 for i in b.each(part.size):
-                    part[i] = maths.floor(part[i] * (1 + 1e-15))
+                    self._draw(part.cell(i), part[i], maths.floor, part[i] * (1 + 1e-15))
             flows.apply(
                 self.amounts, self.x, add=True, terms=lambda c: self._terms(c) if id(c) in later else []
             )
+
+    def _draw(self, amount: Var, mean: Value, draw: Callable[..., Value], *args: Value) -> None:
+        """Set a random amount; or, in a run of the means, its mean."""
+        averaging = self.argument("action") > 0
+        with self.b.where(~averaging):
+            amount.set(draw(*args))
+        with self.b.where(averaging, rare=True):
+            amount.set(mean)
 
     def _terms(self, channel: Channel) -> list[Term]:
         return list(self.flows.counted(channel) if self.variant.counts else channel.terms)
@@ -193,6 +213,6 @@ class Binomial(Stepping):
             owners = b.table(sources[order])
             for e in b.range(exits.size):
                 amount, left = amounts.cell(exits[e]), held.cell(owners[e])
-                amount.set(self.stream.binomial(left.now, amount.now))
+                self._draw(amount, left * amount, self.stream.binomial, left.now, amount.now)
                 left.set(left - amount)
         self.detail.set(larger(fastest, self.detail))

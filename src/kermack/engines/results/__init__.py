@@ -29,5 +29,6 @@ if TYPE_CHECKING:
         clipped as clipped,
         one_run as one_run,
     )
+    from .troughs import FEWEST as FEWEST, empty_trough as empty_trough
 else:
     __getattr__ = on_demand(__name__)

@@ -9,7 +9,7 @@ from kermack.base.arrays import Floats
 from kermack.engines.results.ensemble import Ensemble, ManyRuns
 from kermack.engines.results.simulate import many_runs
 from kermack.engines.results.trajectory import Simulation, one_run
-from kermack.model.hosts import per_interval
+from kermack.model.default_series import per_interval
 
 _POINTS = 1000
 _BAND_POINTS = 200
@@ -52,7 +52,7 @@ def finer(run: Simulation) -> Simulation:
 def finer_ensemble(ensemble: Ensemble) -> Ensemble:
     """The same exact runs with more output times, if they have few and are quick to repeat."""
     model, times = ensemble.model, ensemble.time
-    work = ensemble.runs * max(model._population, _BAND_POINTS * model._system.n_states)
+    work = ensemble.runs * max(model.population, _BAND_POINTS * model._system.n_states)
     if ensemble.method != "exact" or 2 * len(times) > _BAND_POINTS or work > _MOST_VALUES:
         return ensemble
     fine = many_runs(

@@ -14,6 +14,7 @@ from kermack.base.summary import Cell, Section, number
 from kermack.engines.results.outcomes import Tally, tally_of
 from kermack.engines.results.trajectory import Peak, Runs, clipped, frame_of
 from kermack.engines.running import Plan, check_size
+from kermack.model.hosts import census_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,9 +70,15 @@ class ManyRuns(Runs):
 
     @property
     def final_size(self) -> Floats | None:
-        """Infections after the start; None if the model does not say which flows are infections."""
-        infections = self.model.infections
-        return np.sum([self.totals[name] for name in infections], axis=0) if infections else None
+        """Infections of people after the start; None if the model does not say which flows those are."""
+        return np.sum([self.totals[name] for name in self.model.cases], axis=0) if self.model.cases else None
+
+    def _sizes(self) -> dict[str, Floats]:
+        """The infections to show, each under its title."""
+        return {
+            title: np.sum([self.totals[name] for name in flows], axis=0)
+            for title, flows in census_of(self.model._system).counted().items()
+        }
 
 
 class Ensemble(ManyRuns):
@@ -107,15 +114,16 @@ class Ensemble(ManyRuns):
 
         Minor outbreaks stay below the order of N^(2/3) even at the threshold (Martin-Löf 1998).
         """
-        people = self.model._population
+        people = self.model.population
         return int(min(people / 10, people ** (2 / 3) + 1e-6))
 
     @property
     def extinction(self) -> float | None:
         """The share of runs in which the infection died out early; None if the model has no ``infected``."""
-        size = self.final_size
-        if size is None or not self.model.infected:
+        sizes = list(self._sizes().values())
+        if not sizes or not self.model.infected:
             return None
+        size = np.sum(sizes, axis=0)
         gone = np.sum([self.final[name] for name in self.model.infected], axis=0) == 0
         return float(np.mean(gone & (size <= self._minor)))
 
@@ -170,8 +178,8 @@ class Ensemble(ManyRuns):
         def row(label: str, values: Floats) -> list[Cell]:
             return [label, values.mean(), *np.quantile(values, LEVELS, method="inverted_cdf")]
 
-        unit, size, peaks = self.model.time_unit, self.final_size, self.peaks
-        rows = [] if size is None else [row("final size", size)]
+        unit, peaks = self.model.time_unit, self.peaks
+        rows = [row(f"final size{host}", size) for host, size in self._sizes().items()]
         for name in self.model.infected or peaks:
             rows += [row(f"peak of {name}", peaks[name].value), row(f"  on {unit}", peaks[name].time)]
         rows += [row(f"{name} at the end", values) for name, values in self.final.items()]

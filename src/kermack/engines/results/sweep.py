@@ -120,8 +120,7 @@ class Sweep(ManyRuns):
                 (f"peak of {name}", self.peaks[name].value),
                 (f"on {self.model.time_unit}", self.peaks[name].time),
             ]
-        size = self.final_size
-        columns += [("infections", size)] if size is not None else []
+        columns += [(f"infections{host}", size) for host, size in self._sizes().items()]
         columns += [(f"{name} at the end", values) for name, values in list(self.final.items())[:3]]
         shown = range(min(self.runs, MOST_ROWS))
         rows: list[list[Cell]] = [[values[run] for _, values in columns] for run in shown]
@@ -152,6 +151,8 @@ def sweep(model: ModelLike, vary: Any, **options: Unpack[RunOptions]) -> Sweep:
     values = np.column_stack([column.ravel() for column in columns]).repeat(repeats, axis=0)
     names = tuple(str(ready._find(name)[1]) for name in levels)
     plan = plan._replace(model=ready._with_inputs(names), runs=count, vary=names, values=values)
+    if plan.method == "binomial" and "dt" not in running:
+        plan = plan.stepped()
     # Asking for output times suggests that the series are wanted. Whatever is skipped is found when it is used.
     series = "every" in running and scheduler is None and fits_in_memory(plan, MAX_VALUES // 4)
     tally = tally_of(plan, "series" if series else "nothing", not series, scheduler)

@@ -14,12 +14,15 @@ from kermack.base.methods import STOCHASTIC
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
 from kermack.engines.protocol import Layout
+from kermack.engines.results.troughs import empty_trough
 from kermack.engines.running import Batch, Plan, Runner
-from kermack.model.equations import System
+from kermack.model.equations import Arrays, System
+from kermack.model.rates import Field, Generation
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_STRETCH = 0.025  # of the reproduction number
 MOST_ROWS = 40  # of a printed table
 
 
@@ -81,6 +84,29 @@ def clipped(
     return Section(title, header, rows[:MOST_ROWS], [f"... and {more:,} more."] if more > 0 else [])
 
 
+def _about_step(plan: Plan) -> Iterator[str]:
+    """How far the chain binomial's step takes the runs from the model."""
+    model, dt = plan.model, plan.dt or 0.0
+    if plan.coarse:
+        yield (
+            f"The step is {dt:g}, the shortest within the limit of work, and the runs may still depend on it. "
+            "Give a smaller --dt, or use --method exact."
+        )
+    if not (model.infected and model.infections):
+        return
+    system, inputs = model._system, dict(model._inputs)
+    inputs |= dict(zip(plan.vary, plan.values[0], strict=True)) if plan.values is not None else {}
+    state = Arrays(system, inputs).initial_state()
+    generation = Generation(Field(system, inputs), state)
+    own, implied = (float(generation.number(dt=step)[0]) for step in (0.0, dt))
+    if implied > (1 + _STRETCH) * own:
+        yield (
+            f"Steps of {dt:g} lengthen every wait, so the reproduction number at the start is {number(implied, 3)} "
+            f"in these runs, where the model's own (R0, if nobody is immune) is {number(own, 3)}. "
+            "Leave --dt out, or use --method exact."
+        )
+
+
 class Runs(Result):
     """What the results of a plan share: the ``model``, the ``method``, the output ``time``s and the ``seed``."""
 
@@ -88,7 +114,11 @@ class Runs(Result):
         self._plan = plan
         self.model, self.method, self.time = plan.model, plan.method, plan.times
         self.seed = plan.seed if plan.stochastic else None
-        self.warnings = [*plan.model._warnings, *warnings]
+        self.warnings = [
+            *plan.model._warnings,
+            *warnings,
+            *(_about_step(plan) if plan.method == "binomial" else ()),
+        ]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.model._system.blocks)
@@ -128,6 +158,8 @@ class Simulation(Runs):
 
     def __init__(self, plan: Plan, batch: Batch) -> None:
         super().__init__(plan, list(batch.warnings().values()))
+        if plan.method not in STOCHASTIC and (trough := empty_trough(plan.model, batch)):
+            self.warnings.append(trough[1])
         self._batch = batch
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -158,8 +190,8 @@ class Simulation(Runs):
 
     @property
     def final_size(self) -> float | None:
-        """Infections after the start; None if the model does not say which flows are infections."""
-        return sum(self._ends[name] for name in self.model.infections) if self.model.infections else None
+        """Infections of people after the start; None if the model does not say which flows those are."""
+        return sum(self._ends[name] for name in self.model.cases) if self.model.cases else None
 
     @property
     def peaks(self) -> dict[str, Peak]:

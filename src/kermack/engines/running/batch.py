@@ -16,7 +16,7 @@ from kermack.engines.running.failures import arrays_at
 from kermack.engines.running.launch import Job
 from kermack.model.equations import STATEFUL, Arrays, Graph
 
-_LONG_STEP = 0.5  # of the shortest mean wait: the chain binomial then stretches that wait by a quarter
+LONG_STEP = 0.5  # of the shortest mean wait: the chain binomial then stretches that wait by a quarter
 
 
 class Batch:
@@ -143,7 +143,7 @@ class Batch:
                 f"The step (dt = {self.dt:g}) is too long for these rates: more people would leave a compartment than "
                 "it holds, so its outflows were scaled down to that. Use a smaller --dt, or --method ode."
             )
-        if self.method == "binomial" and strain > _LONG_STEP:
+        if self.method == "binomial" and strain > LONG_STEP:
             found["long"] = (
                 f"The step (dt = {self.dt:g}) is long against the fastest rate, at which people wait only "
                 f"{number(self.dt / strain, 2)} {self.system.declared.time_unit}s. Use a smaller --dt, or --method exact."

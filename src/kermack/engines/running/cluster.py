@@ -70,16 +70,24 @@ def spread(plan: Plan, scheduler: Any, task: Callable[..., T], *args: Any) -> It
                 future.release()
 
 
+def _ends_soon(future: Any) -> bool:
+    """Dask's own timeout can race with the answer, and lose it."""
+    for _ in range(50):
+        if future.done():
+            return True
+        time.sleep(0.005)
+    return False
+
+
 def _result(client: Any, future: Any, fraction: float) -> Any:
     staffed = time.monotonic()
     while True:
         tell("Simulating on the cluster", fraction)
         try:
-            return future.result(timeout=0.25)
+            if _ends_soon(future):
+                return future.result()
         except KermackError:
             raise
-        except TimeoutError:
-            pass
         except Exception as error:
             raise ComputationError(
                 f"the cluster could not finish the work: {type(error).__name__}: {error}",

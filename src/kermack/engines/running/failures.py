@@ -120,7 +120,8 @@ class Failure:
             return self._error(
                 int(unsigned.argmin()),
                 f"has a negative rate {self.when}",
-                "People flow one way only. Check its parameters, write max(0, ...), or add a flow in the other direction.",
+                "People flow one way only. Check its parameters, write max(0, ...), or add a flow in the other direction. "
+                'If it may run backward, list it under "signed" in the model.',
             )
         return None
 
@@ -142,7 +143,8 @@ class Failure:
         return self._error(
             int(rates[entry]),
             f"takes people from {name} when it is empty, {self.when}",
-            f'Make the rate vanish with its source, as in "min(rate, 10 * {name.split("[")[0].split()[0]})".',
+            f'Make the rate vanish with its source, as in "min(rate, 10 * {name.split("[")[0].split()[0]})". '
+            'If it is a quantity that may be negative, list it under "signed" in the model.',
         )
 
     def _ahead(self) -> ComputationError | None:

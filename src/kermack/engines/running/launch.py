@@ -55,6 +55,7 @@ class Job:
         self.series = np.empty((runs, len(settings.times), layout.columns))
         self.summary = np.zeros((runs, layout.size))
         self.log = np.empty((runs, log_size, 3)) if log_size else None
+        self.action = 0
         self.plan = kernel.dependencies.plan(rows) if kernel.dependencies else None
 
     def header(
@@ -79,7 +80,7 @@ class Job:
             0 if self.log is None else self.log.shape[1],
             polls,
             halt,
-            0,
+            self.action,
             *self.settings[1:],
         )
 

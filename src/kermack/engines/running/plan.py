@@ -14,6 +14,7 @@ from kermack.base.errors import InputError
 from kermack.base.methods import STEPPING, STOCHASTIC, method_named
 from kermack.base.progress import part
 from kermack.engines.running.batch import Batch
+from kermack.engines.running.default_step import default_step
 from kermack.engines.running.runner import MAX_VALUES, Runner, check_size
 from kermack.formats.changes import Changes
 from kermack.model.model import Model
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     vary: tuple[str, ...] = ()
     values: Floats | None = None
     first_run: int = 0
+    coarse: bool = False  # whether a step that was left to be chosen could not be made short enough
 
     @property
     def stochastic(self) -> bool:
@@ -66,6 +68,13 @@ class Plan(NamedTuple):
             threads=self.threads,
             halt=not self.vary,
         )
+
+    def stepped(self) -> Plan:
+        """This plan of the chain binomial, with the step that its model and its values need."""
+        dt, enough = default_step(
+            self.model, self.times[-1], self.times[1] - self.times[0], self.vary, self.values
+        )
+        return self._replace(dt=dt, coarse=not enough)
 
     def piece(self, start: int, stop: int) -> Plan:
         stop = min(stop, self.runs)
@@ -140,6 +149,7 @@ def make_plan(model: Model, given: Running) -> Plan:
             f"the {method} method takes no --dt",
             "For the spacing of the output use --every; for fixed steps, --method discrete.",
         )
+    chosen = method == "binomial" and dt is None
     if method in STEPPING:
         dt = options.positive(dt, "--dt") if dt is not None else min(every or 1.0, 1.0)
     if every is None:
@@ -154,7 +164,8 @@ def make_plan(model: Model, given: Running) -> Plan:
             "Leave --runs out, or add --method exact or --method binomial. To vary a parameter, use sweep.",
         )
     threads = options.thread_count(given.get("threads"))
-    return Plan(model, output_times(until, every), method, dt, given.get("rtol"), seed, threads, runs)
+    plan = Plan(model, output_times(until, every), method, dt, given.get("rtol"), seed, threads, runs)
+    return plan.stepped() if chosen else plan
 
 
 def round_step(span: float, points: int = 200) -> float:

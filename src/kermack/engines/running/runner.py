@@ -132,10 +132,12 @@ class Runner:
         first_run: int = 0,
         threads: int | None = None,
         halt: bool = False,
+        means: bool = False,
     ) -> Batch:
         """Run each row of ``values``, or each row of ``initial`` states, or else the model ``runs`` times.
 
-        A run that fails is marked, and its values are NaN; with ``halt``, its error is raised.
+        A run that fails is marked, and its values are NaN; with ``halt``, its error is raised. With ``means``, the
+        chain binomial takes the mean of each draw.
         """
         inputs = self.inputs(values)
         distinct = len(inputs[self.vary[0]]) if self.vary else 1 if initial is None else len(initial)
@@ -144,6 +146,7 @@ class Runner:
         check_size(runs * (len(self.settings.times) * layout.columns + layout.size))
         rows, refusals = self._rows(inputs, distinct, initial)
         job = Job(self.kernel, rows, runs, self.settings, self.log)
+        job.action = int(means)
         faultless = not runs or job.run(first_run, seed, threads, bool(halt) and self.method in STOCHASTIC)
         batch = Batch(job, inputs, self.vary)
         if refusals or not faultless:

@@ -186,7 +186,11 @@ class _Reader:
             heading["time_unit"] = unit
         elif unit:
             heading["doc"] = f"Times and rates are as in the SBML file, whose unit of time is: {unit}."
-        for key, known in (("infected", self.compartments), ("infections", self.flows)):
+        for key, known in (
+            ("infected", self.compartments),
+            ("people", self.compartments),
+            ("infections", self.flows),
+        ):
             if key in remarks:
                 heading[key] = [name for name in self.remarked(key) if name in known]
         species = [symbols.names[key] for key, kind in symbols.kinds.items() if kind == "species"]

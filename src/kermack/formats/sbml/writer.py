@@ -47,7 +47,11 @@ def _species(draft: Draft) -> None:
             for i, label in enumerate(strata.labels(f"total_{system.counted[node.data]}")):
                 scalars.counts[node.data * strata.size + i] = draft.add(label, "species", graph.zero)
     draft.remarks["timeUnit"] = declared.time_unit
-    for key, names in (("infected", declared.infected), ("signed", declared.signed)):
+    for key, names in (
+        ("infected", declared.infected),
+        ("people", declared.people),
+        ("signed", declared.signed),
+    ):
         states = [
             state for name in names if name in system.blocks for state in scalars.states[system.states(name)]
         ]

@@ -20,7 +20,7 @@ from kermack.model.language import Formula
 from kermack.model.model import Model
 
 _UNITS = re.compile(r"(hour|day|week|month|year)s?(?![a-z])")
-_TOTALS = re.compile(r"cum|total|kum", re.IGNORECASE)
+_TOTALS, _CUMULATED = re.compile("cum|total|kum", re.IGNORECASE), re.compile("[ck]umul|^cum", re.IGNORECASE)
 _FLAT = 1e-8  # an eigenvalue of the curvature, scaled to a unit diagonal
 _RARE = 0.005  # the chance of a false alarm, for each test of the residuals
 
@@ -61,7 +61,7 @@ def about_data(problem: Problem, given: Model) -> Iterator[str]:
 def _assumed_start(problem: Problem) -> Iterator[str]:
     """A default such as I = 0.01 * N shapes the whole fit, and is easy to overlook."""
     model = problem.model
-    for name in model.infected if model._population > 10 else ():
+    for name in model.infected if model.population > 10 else ():
         written = model._system.declared.compartments[name].value
         if isinstance(written, Formula) and [use.words[0] for use in written.tree.names()] == ["N"]:
             yield (
@@ -90,6 +90,8 @@ def _cumulative(problem: Problem, series: Series, node: int) -> Iterator[str]:
             f"before it, so the intervals are too narrow. Give {remedy} instead."
         )
         return
+    if not series.incidence and problem.graph.reads(node, ["state"]) and not _CUMULATED.search(series.column):
+        return  # beds fill for weeks on end, and those in them are no running total
     level = rises[-max(len(rises) // 5, 2) :].mean() < 0.3 * rises.mean() and rises.min() >= 0
     if _TOTALS.search(series.column) or level or (series.incidence and len(values) > 9 and rises.min() >= 0):
         yield (

@@ -12,6 +12,7 @@ from kermack.analysis.threshold import standing
 from kermack.base.summary import Cell, Section, number
 from kermack.inference.fitting.estimates import Estimate, Estimates
 from kermack.inference.search import covariance
+from kermack.model.hosts import census_of
 from kermack.tables.time import label
 
 _STRONG = 0.98  # a correlation
@@ -94,13 +95,18 @@ def _correlations(fit: Estimates) -> Iterator[str]:
 
 def _derived(fit: Estimates) -> Iterator[Section]:
     rows: list[list[Cell]] = [
-        ["vaccination threshold", *_interval(each, True)]
-        if name == "herd_immunity"
+        [name.replace("herd_immunity", "vaccination threshold"), *_interval(each, True)]
+        if name.startswith("herd_immunity")
         else [name, *_interval(each)]
         for name, each in fit.derived.items()
+        if not math.isnan(each.value)
     ]
     obstacle, _, remarks = standing(fit.model)
     notes = [obstacle] if obstacle else [note.partition(" If they do repeat")[0] for note in remarks]
+    if "herd_immunity" in fit.derived and math.isnan(fit.derived["herd_immunity"].value):
+        notes.append(
+            census_of(fit.model._system).doubt or "No level of immunity in people stops the infection."
+        )
     header = ["name", "mean" if fit._posterior else "value", "95% interval"]
     yield Section("Derived", header if rows else (), rows, notes)
 

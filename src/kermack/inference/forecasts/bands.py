@@ -15,6 +15,7 @@ from kermack.base.arrays import Floats
 from kermack.base.progress import part, tell
 from kermack.inference.observing import Observations, Series
 from kermack.inference.search import Expectation, Objective, Problem, minimise
+from kermack.model.equations import LOGICAL
 from kermack.tables.time import Times
 
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
@@ -121,6 +122,8 @@ def smooth(problem: Problem, series: Series) -> Series:
     ends, spacing = seen.model_time(series.time), seen.clock.spacing(seen.unit)
     if series.incidence and (problem.method == "discrete" or not np.allclose(series.lengths(seen), 1)):
         return series
+    if _jumps(problem, problem.nodes[[each.column for each in seen.series].index(series.column)]):
+        return series
     first = seen.origin + spacing * series.incidence
     if problem.method == "discrete":
         dt = problem.expected.runner.dt
@@ -130,6 +133,20 @@ def smooth(problem: Problem, series: Series) -> Series:
         times = np.linspace(first, ends[-1], max(_GRID, min(2 * len(ends), 2000)))
     if problem.method == "discrete" and seen.clock.dated and (dt * 86400) % 1:
         return series
+    if problem.method != "discrete":  # the curve passes through the rows' own values
+        nearest = np.abs(
+            times[:, None] - ends[np.clip(ends.searchsorted(times)[:, None] - [0, 1], 0, len(ends) - 1)]
+        )
+        times = np.union1d(times[nearest.min(axis=1) > 1e-4 * spacing], ends)
     return series._replace(
         time=seen.data_time(times), since=seen.data_time(times - spacing), values=np.full(len(times), np.nan)
+    )
+
+
+def _jumps(problem: Problem, node: int) -> bool:
+    """Whether an observation itself switches with time, as for a day of the week, and so has no values between rows."""
+    graph, model = problem.graph, set(problem.model._system.names.values())
+    steps = (*LOGICAL, "mod", "floor")
+    return any(
+        graph[n].op in steps and graph.reads(n, ["time"]) and n not in model for n in graph.beneath([node])
     )

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from kermack.analysis.threshold import basic_reproduction, herd_immunity, herd_threshold
+from kermack.analysis.threshold import basic_reproduction, follows_r0, herd_threshold
 from kermack.base.arrays import Floats
 from kermack.inference.search.problem import Problem
 from kermack.model.equations import CHANGING, Arrays
+from kermack.model.hosts import census_of
 
 _MOST = 10
 
@@ -37,7 +39,13 @@ class Derived:
         if np.isfinite(reproduction[0]):
             if "R0" not in problem.space.names:
                 self.measures["R0"] = basic_reproduction
-            if abs(herd_threshold(*asked)[0] - herd_immunity(reproduction)[0]) > 1e-9:
+            census = census_of(system)
+            if not census.people:
+                for host in census.hosts[:_MOST]:
+                    self.measures[f"herd_immunity[{host.name}]"] = functools.partial(
+                        herd_threshold, hosts=[host]
+                    )
+            if not follows_r0(*asked):
                 self.measures["herd_immunity"] = herd_threshold
         self.names = [*self.measures, *self.plain]
 

@@ -129,6 +129,7 @@ class Profiler:
         self.names = space.names + derived.names
         self.centre, self.gradients = (each[0] for each in self._quantities(found.point[None]))
         self.lowest: Floats | None = None
+        self._within: tuple[Floats, ...] = found.point[None], self.centre[None], np.zeros(1)
 
     def _quantities(self, points: Floats, derive: bool = True) -> tuple[Floats, Floats]:
         """Each quantity on its scale of search, by point; and its gradient, by point and quantity."""
@@ -171,25 +172,32 @@ class Profiler:
                 walks.append(walk)
         rivals = found.ends.lanes(found.ends.value < found.value + self.cutoff)
         if len(rivals.points):
-            self._share(
-                walks, rivals.points, self._quantities(rivals.points)[0], rivals.value - found.value, True
-            )
+            self._note(rivals.points, self._quantities(rivals.points)[0], rivals.value - found.value)
+            self._share(walks, first=True)
         return walks
 
-    def _share(
-        self, walks: list[_Walk], points: Floats, places: Floats, rises: Floats, first: bool = False
-    ) -> None:
-        """Any point below the cut-off lies within every interval, so a walk that ended short of it goes on."""
+    def _note(self, points: Floats, places: Floats, rises: Floats) -> None:
+        """Keep the points below the cut-off: each lies within every interval, on whatever branch it was found."""
+        below = rises < self.cutoff - 0.05
+        found = points[below], places[below], rises[below]
+        self._within = tuple(map(np.concatenate, zip(self._within, found, strict=True)))
+
+    def _farthest(self, walk: _Walk) -> _Stop:
+        points, places, rises = self._within
+        distances = np.nan_to_num(walk.sign * (places[:, walk.index] - self.centre[walk.index]), posinf=0)
+        best = distances.argmax()
+        return _Stop(distances[best], math.sqrt(max(rises[best], 0)), points[best])
+
+    def _share(self, walks: list[_Walk], first: bool = False) -> None:
+        """A walk that ended short of a point below the cut-off goes on from there."""
         for walk in walks:
-            distances = walk.sign * (places[:, walk.index] - self.centre[walk.index])
-            distances = np.where(rises < self.cutoff - 0.05, np.nan_to_num(distances), 0)
-            best = distances.argmax()
+            stop = self._farthest(walk)
             known = walk.outside.distance if walk.outside else walk.error if first else math.inf
-            if distances[best] > 1.001 * max(
-                known if walk.end is None else walk.end or math.inf, walk.inside.distance
+            if not walk.open and stop.distance > 1.001 * max(
+                known if walk.end is None else walk.end, walk.inside.distance
             ):
-                walk.enter(_Stop(distances[best], math.sqrt(max(rises[best], 0)), points[best]))
-                walk.stops += [walk.inside] * first
+                walk.enter(stop)
+                walk.stops.append(stop)
 
     def _leave_zero(self, walk: _Walk) -> None:
         """From 0, a log scale is flat for a long way. Begin where the value starts to matter."""
@@ -233,7 +241,8 @@ class Profiler:
             self.lowest = ends.points[rises.argmin()]
         for walk, far, rise, point, target in zip(walks, reached, rises, ends.points, distances, strict=True):
             walk.record(_Stop(far, math.sqrt(max(rise, 0)), point), target)
-        self._share(everyone, ends.points, places, rises)
+        self._note(ends.points, places, rises)
+        self._share(everyone)
 
     def profiles(self, restart: bool) -> dict[str, Profile]:
         """Each quantity's profile. With ``restart``, there are none once a better point is found."""
@@ -248,6 +257,7 @@ class Profiler:
         for walk in walks:
             if walk.end is None:
                 walk.stop()
+            walk.end = max(walk.end or 0.0, self._farthest(walk).distance)
         return {name: self._joined(*walks[2 * i : 2 * i + 2]) for i, name in enumerate(self.names)}
 
     def _joined(self, down: _Walk, up: _Walk) -> Profile:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         Graph as Graph,
         Node as Node,
     )
+    from .scope import Scope as Scope
     from .system import (
         Channel as Channel,
         Control as Control,

@@ -5,14 +5,8 @@ from typing import TYPE_CHECKING
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
-    from .default_series import (
-        foremost as foremost,
-        needs_history as needs_history,
-        per_interval as per_interval,
-        prevalence as prevalence,
-        subject as subject,
-    )
+    from .census import Host as Host, census_of as census_of
     from .links import groups as groups, linked as linked, reach as reach
-    from .transmission import Roles as Roles, roles_of as roles_of
+    from .transmission import Roles as Roles, roles_of as roles_of, vanishing as vanishing
 else:
     __getattr__ = on_demand(__name__)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections import Counter
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -12,10 +11,9 @@ from kermack.base.arrays import Flags
 from kermack.base.memo import kept
 from kermack.model.equations import Node, System
 from kermack.model.hosts.links import groups, linked, reach
-from kermack.model.language import Flow
 
 
-def vanishing(system: System, empty: Collection[str]) -> dict[int, bool]:
+def vanishing(system: System, empty: Collection[str], rates: Iterable[int] = ()) -> dict[int, bool]:
     """For each node of the rates, whether its form makes it zero when these compartments are empty."""
     blocks = {block for name in empty for block in system.blocks[name]}
 
@@ -28,15 +26,17 @@ def vanishing(system: System, empty: Collection[str]) -> dict[int, bool]:
             return args[0]
         return node.op in ("add", "sub", "neg", "sum", "where", "max") and all(args[-2:])
 
-    return system.graph.evaluate(system.graph.beneath(channel.rate for channel in system.channels), rule)
+    return system.graph.evaluate(
+        system.graph.beneath(rates or [channel.rate for channel in system.channels]), rule
+    )
 
 
 class Roles:
-    """Who is susceptible, who is where they are only through infection, and who belongs to which host.
+    """Who is susceptible, who is where they are only through infection, and which ``groups`` flows join.
 
     ``passages`` holds, for each flow, the pairs of compartments between which it moves a person, and ``arrivals``
-    the compartments that it adds to from nowhere. ``naive`` are the susceptible compartments whose people need
-    never have been infected, the plainest first.
+    the compartments that it adds to from nowhere. ``catching`` has the susceptibles that each infection takes.
+    ``naive`` are the susceptible compartments whose people need never have been infected, the plainest first.
     """
 
     def __init__(self, system: System) -> None:
@@ -44,30 +44,34 @@ class Roles:
         self.infected = declared.infected
         self.passages: dict[str, list[tuple[str, str]]] = {}
         self.arrivals: dict[str, list[str]] = {}
+        self.catching: dict[str, list[str]] = {}
         for name, flow in declared.flows.items():
-            self.passages[name], self.arrivals[name] = self._ends(flow)
+            net = flow.net()
+            if name in declared.infecting and not flow.sources:
+                net |= self._written_apart(name)
+            self.passages[name], self.arrivals[name] = self._ends(net, name in declared.infecting)
+            lost = [end for end in net if net[end] < 0 and end not in self.infected]
+            if lost and (name in declared.infecting or name in declared.infections):
+                self.catching[name] = lost
         pairs = [pair for each in self.passages.values() for pair in each]
         self.onward, self.back = linked(pairs), linked((b, a) for a, b in pairs)
-        self.hosts = groups(system.blocks, pairs)
-        self.catching = {
-            flow: sources
-            for flow in declared.infections
-            if (
-                sources := [end.name for end in declared.flows[flow].sources if end.name not in self.infected]
-            )
-        }
+        self.groups = groups(system.blocks, pairs)
         self.naive = self._naive()
         self.carriers = np.flatnonzero(self.states(self.infected))
 
-    def _ends(self, flow: Flow) -> tuple[list[tuple[str, str]], list[str]]:
+    def _written_apart(self, infection: str) -> dict[str, float]:
+        """The loss that goes with ``-> I``, where ``S ->`` is a flow of its own at the same rate."""
+        names, flows = self.system.names, self.system.declared.flows
+        twins = (flow for name, flow in flows.items() if names[name] == names[infection] and not flow.targets)
+        return next((flow.net() for flow in twins if flow.sources[0].name not in self.infected), {})
+
+    def _ends(self, net: dict[str, float], infects: bool) -> tuple[list[tuple[str, str]], list[str]]:
         """In ``S + I -> 2 I + C`` a person passes from S to I, and C gains one from nowhere."""
-        net: Counter[str] = Counter()
-        for sign, ends in ((-1, flow.sources), (1, flow.targets)):
-            for end in ends:
-                net[end.name] += sign * end.number  # type: ignore[assignment]
         gaining = sorted((name for name in net if net[name] > 0), key=lambda name: name not in self.infected)
         pairs = []
-        for source in (name for name in net if net[name] < 0):
+        for source in sorted(
+            (name for name in net if net[name] < 0), key=lambda name: (name in self.infected) == infects
+        ):
             if target := next((name for name in gaining if net[name] == -net[source]), None):
                 gaining.remove(target)
                 pairs.append((source, target))
@@ -87,23 +91,34 @@ class Roles:
         self._modified = {
             name for name, own in factors.items() if all(any(other < risk for other in risks) for risk in own)
         }
-        order = sorted(
-            (name for name in self.system.blocks if name in factors), key=self._modified.__contains__
-        )
-        after = {name: reach(self.onward, [name]) for name in order}
         healthy = {a: ends for a, ends in self.onward.items() if a not in self.infected}
+        wanes = {name: reach(healthy, [name], self.infected) for name in factors}
         born = {name for names in self.arrivals.values() for name in names}
+        rank = {
+            name: (
+                name in self._modified,
+                name[0] not in "Ss",
+                name not in born,
+                any(name not in wanes[other] for other in wanes[name] & factors.keys()),
+            )
+            for name in self.system.blocks
+            if name in factors
+        }
+        # Where a bout of infection takes the people of each class.
+        bouts = {
+            name: reach(self.onward, set(self.onward.get(name, ())) & set(self.infected), factors)
+            & factors.keys()
+            for name in factors
+        }
+        after = {name: reach(bouts, [name]) for name in factors}
         naive: list[str] = []
-        for name in order:
-            ancestors = [other for other in naive if name in after[other] and other not in after[name]]
-            if name in born or not ancestors or name in reach(healthy, naive):
+        for name in sorted(rank, key=rank.__getitem__):
+            if not any(
+                name in after[other] and (other not in after[name] or rank[other] < rank[name])
+                for other in naive
+            ):
                 naive.append(name)
         return naive
-
-    def infections_by_host(self) -> list[str]:
-        """For each host that can be infected, the flows that do so, with commas between them."""
-        flows = ([flow for flow, ends in self.catching.items() if ends[0] in host] for host in self.hosts)
-        return [",".join(each) for each in flows if each]
 
     def states(self, names: Iterable[str]) -> Flags:
         """Which states belong to these compartments."""

@@ -9,7 +9,7 @@ from typing import Any
 from kermack.base.errors import suggest
 from kermack.model.language import fields
 from kermack.model.language.expression import Formula
-from kermack.model.language.flows import Flow, read_flow, read_move
+from kermack.model.language.flows import infecting, read_flow, read_move
 from kermack.model.language.interventions import read_interventions
 from kermack.model.language.quantities import TimeTable, read_quantities
 from kermack.model.language.strata import read_strata
@@ -21,8 +21,8 @@ MAX_CHARACTERS = 1_000_000
 TIME_UNITS = ("day", "week", "month", "year", "hour", "minute", "second", "generation")
 SECTIONS = ("strata", "compartments", "parameters", "definitions", "flows", "moves")
 KEYS = (
-    "format", "name", "doc", "time_unit", "infected", "infections", "signed", "outputs", *SECTIONS,
-    "interventions",
+    "format", "name", "doc", "time_unit", "infected", "infections", "people", "signed", "outputs",
+    *SECTIONS, "interventions",
 )  # fmt: skip
 
 
@@ -80,12 +80,15 @@ class Declarations:
         self.outputs = self._listed(
             document, "outputs", [*self.definitions, *self.parameters], "definition or parameter"
         )
+        self.people = self._listed(document, "people", self.compartments, "compartment")
+        self.infecting = infecting(self.flows, self.infected)
         self.infections = (
             self._listed(document, "infections", self.flows, "flow")
             if "infections" in document
-            else tuple(name for name, flow in self.flows.items() if self._infects(flow))
+            else self.infecting
         )
         self._check_ends()
+        self._check_people()
         for quantity in self.compartments.values():
             if isinstance(quantity.value, TimeTable):
                 raise quantity.place.error("is a table over time", "A compartment has one initial value.")
@@ -110,11 +113,19 @@ class Declarations:
                 raise place.error(f'lists "{name}", which is not a {kind}', suggest(name, known))
         return tuple(dict.fromkeys(names))
 
-    def _infects(self, flow: Flow) -> bool:
-        before, after = (
-            sum(e.number for e in ends if e.name in self.infected) for ends in (flow.sources, flow.targets)
-        )
-        return after > before
+    def _check_people(self) -> None:
+        place = self.root.at("people", '"people"')
+        if self.people and self.infected and set(self.people).isdisjoint(self.infected):
+            raise place.error("lists no infected compartment", "List every compartment that holds people.")
+        for name in self.infecting:
+            net = self.flows[name].net()
+            sources = [end for end in net if net[end] < 0 and end not in self.infected]
+            gains = [end for end in net if net[end] > 0 and end in self.infected]
+            if sources and (sources[0] in self.people) != (gains[0] in self.people):
+                raise place.error(
+                    f'lists only one of {sources[0]} and {gains[0]}, between which flow "{name}" leads',
+                    "List both, or neither.",
+                )
 
     def _check_ends(self) -> None:
         for flow in (*self.flows.values(), *(move for each in self.interventions for move in each.moves)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from kermack.base.errors import InputError
@@ -38,6 +39,14 @@ class Flow(NamedTuple):
 
     def error(self, problem: str, hint: str, end: End) -> InputError:
         return self.rate.place.error(problem, hint, self.rate.text, end.span)
+
+    def net(self) -> dict[str, float]:
+        """What one event adds to each compartment that it changes."""
+        changes: dict[str, float] = {}
+        for sign, ends in ((-1, self.sources), (1, self.targets)):
+            for end in ends:
+                changes[end.name] = changes.get(end.name, 0) + sign * end.number
+        return {name: change for name, change in changes.items() if change}
 
 
 class Move(NamedTuple):
@@ -117,3 +126,21 @@ def read_move(entry: Any, place: Place, strata: Strata) -> Move:
         fields.formula(entry["rate"], place.at("rate")),
         chosen,
     )
+
+
+def infecting(flows: Mapping[str, Flow], infected: Collection[str]) -> tuple[str, ...]:
+    """The flows that add to the infected, or that use up a free pathogen to infect a host, as ``T + V -> I`` does."""
+    nets = {name: flow.net() for name, flow in flows.items()}
+    gains = {name: {end for end in net if net[end] > 0 and end in infected} for name, net in nets.items()}
+    losses = {name: {end for end in net if net[end] < 0} for name, net in nets.items()}
+    adding = {name for name, net in nets.items() if sum(net[end] for end in net if end in infected) > 0}
+    mixed = [name for name in nets.keys() - adding if gains[name] and losses[name] - set(infected)]
+    # In I + Drug -> Treated, what is used up is a host that was infected before.
+    hosts = (
+        {end for name in adding if losses[name] - set(infected) for end in gains[name]} if mixed else set()
+    )
+    while (
+        more := {end for name in nets.keys() - adding if losses[name] & hosts for end in gains[name]} - hosts
+    ):
+        hosts |= more
+    return tuple(name for name in flows if name in adding or (name in mixed and not losses[name] & hosts))

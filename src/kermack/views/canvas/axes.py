@@ -15,7 +15,7 @@ from kermack.base.errors import InputError, suggest
 from kermack.base.options import parted, split_outside_brackets
 from kermack.base.summary import number
 from kermack.engines.results import Runs
-from kermack.model.hosts import per_interval
+from kermack.model.default_series import per_interval
 from kermack.model.language import NAME
 from kermack.model.model import Model
 from kermack.views.canvas import style

@@ -182,7 +182,7 @@ def time_label(model: Model) -> str:
 
 def in_fractions(model: Model) -> bool:
     """Whether the compartments are shares of the population, rather than numbers of people."""
-    return abs(model._population - 1) < 0.02
+    return abs(model.population - 1) < 0.02
 
 
 def people_label(model: Model) -> str:

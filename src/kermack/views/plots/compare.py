@@ -10,7 +10,7 @@ from kermack.analysis.policy import Comparison
 from kermack.base.options import switch
 from kermack.base.summary import number
 from kermack.engines.results import Ensemble, Firing, finer, finer_ensemble
-from kermack.model.hosts import per_interval
+from kermack.model.default_series import per_interval
 from kermack.views.canvas import axes as shared, style
 from kermack.views.plots.time_series import bands, run_trace, usual_firings
 

@@ -12,7 +12,8 @@ from kermack.base.arrays import Floats, Indices
 from kermack.base.errors import InputError, KermackError, suggest
 from kermack.base.summary import number
 from kermack.engines.results import Sweep, outline
-from kermack.model.hosts import prevalence
+from kermack.model.default_series import prevalence
+from kermack.model.hosts import census_of
 from kermack.views.canvas import axes as shared, style
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def _measured(cells: Cells, of: Any, outcome: Any) -> tuple[str, Floats]:
     sweep, model = cells.sweep, cells.sweep.model
     unit, asked = style.people_label(model).lower(), shared.named(of)
     if outcome is None:
-        outcome = "peak" if asked or not model._system.declared.infections else "final_size"
+        outcome = "peak" if asked or not model.cases else "final_size"
     known = [*OUTCOMES, *model._system.counted]
     outcome = outcome.replace("-", "_") if isinstance(outcome, str) else repr(outcome)
     if outcome not in known:
@@ -92,6 +93,8 @@ def _measured(cells: Cells, of: Any, outcome: Any) -> tuple[str, Floats]:
     if outcome == "R0":
         return "$R_0$", cells.reproduction(needed=True)[cells.of_run]
     if outcome == "final_size":
+        if doubt := census_of(model._system).doubt:
+            raise InputError("there is no one final size", doubt)
         if sweep.final_size is None:
             raise InputError(
                 "the model does not say which flows are infections",

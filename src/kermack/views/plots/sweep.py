@@ -13,7 +13,7 @@ from kermack.base.options import switch
 from kermack.base.progress import tell
 from kermack.base.summary import number
 from kermack.engines.results import Firing, Simulation, Sweep
-from kermack.model.hosts import per_interval, prevalence
+from kermack.model.default_series import per_interval, prevalence
 from kermack.views.canvas import Series, axes as shared, style
 from kermack.views.plots.response import Cells, draw_heat, draw_line
 

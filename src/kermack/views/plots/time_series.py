@@ -12,7 +12,7 @@ from kermack.base.errors import InputError
 from kermack.base.options import switch
 from kermack.base.summary import number
 from kermack.engines.results import LEVELS, Ensemble, Firing, Runs, Simulation, finer, finer_ensemble, one_run
-from kermack.model.hosts import per_interval, prevalence
+from kermack.model.default_series import per_interval, prevalence
 from kermack.views.canvas import Series, axes as shared, style
 
 if TYPE_CHECKING:

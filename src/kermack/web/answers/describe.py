@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import kermack as km
-from kermack.web.messages import Fields, Json, Source, main_compartment, population
+from kermack.web.messages import Fields, Json, Source, main_compartment
 
 _LEVELS = 24  # the most sliders for one name
 _SLIDERS = 300
@@ -32,13 +32,13 @@ def model(request: Fields) -> Json:
     slid = {each["name"].partition("[")[0] for each in sliders}
     names = list(loaded.compartments)
     watched = main_compartment(loaded)
-    flows = sorted(loaded.flows, key=lambda name: name not in loaded.infections)
+    flows = sorted(loaded.flows, key=lambda name: name not in loaded.cases)
     return {
         "name": loaded.name,
         "doc": document.get("doc", ""),
         "text": source.text or loaded.to_toml(),
         "time_unit": loaded.time_unit,
-        "population": population(loaded),
+        "population": loaded.population,
         "compartments": names,
         "parameters": list(loaded.parameters),
         "quantities": sliders,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import kermack as km
-from kermack.web.messages import Json, population
+from kermack.web.messages import Json
 
 INK, MUTED, FAINT = "#1B2733", "#5B6876", "#C3CAD2"
 _MARKS = 60
@@ -55,7 +55,7 @@ def time_axis(model: km.Model) -> Json:
 def people(model: km.Model) -> str:
     if model.to_dict().get("signed"):
         return "Amount"
-    return "Fraction of the population" if abs(population(model) - 1) < 0.02 else "People"
+    return "Fraction of the population" if abs(model.population - 1) < 0.02 else "People"
 
 
 def thinned(x: Any, y: Any, most: int = 2000) -> tuple[Any, Any]:

@@ -19,7 +19,6 @@ from kermack.web.messages import (
     attempt,
     limits,
     main_compartment,
-    population,
     states,
 )
 
@@ -46,7 +45,7 @@ def run(request: Fields) -> Json:
     given = {**model.parameters, **model.compartments}
     reply = {
         "values": {name: np.ravel(given[base])[index] for name, base, index in _sliders(scenario.source)},
-        "population": population(model),
+        "population": model.population,
     }
     return reply | attempt(lambda: _results(request, scenario, reply))
 
@@ -132,11 +131,11 @@ class _Study:
             "R0_note": _qualifier(analysis),
             "herd_immunity": analysis.herd_immunity,
             "final_size": analysis.final_size if self.run.method == "ode" else None,
-            "infected": sum(totals[name] for name in model.infections) if model.infections else None,
+            "infected": sum(totals[name] for name in model.cases) if model.cases else None,
             "peak_of": watched,
             "peak": peak.value,
             "peak_time": peak.time,
-            "population": population(model),
+            "population": model.population,
             "until": self.run.until,
         }
 

@@ -81,14 +81,11 @@ def series(run: Any, incidence: bool, course: Any) -> Drawing:
     ]
     notes = [f"Only {_CURVES} of the compartments are drawn."] * (len(model.compartments) > _CURVES)
     marks = firings(fired, named=False)
-    if incidence and model.infections:
+    if incidence and model.cases:
         if run.method == "ode":
-            x, y = (
-                time,
-                run[" + ".join(f"sum({name})" if model.strata else name for name in model.infections)],
-            )
+            x, y = (time, run[" + ".join(f"sum({name})" if model.strata else name for name in model.cases)])
         else:
-            x, y = time[1:], run[" + ".join(f"new({name})" for name in model.infections)][1:] / np.diff(time)
+            x, y = time[1:], run[" + ".join(f"new({name})" for name in model.cases)][1:] / np.diff(time)
         curve = layer(
             "line", *thinned(x, y), colours[main_compartment(model)], reads="incidence", pinned=True
         )

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
         actions as actions,
         bare as bare,
         main_compartment as main_compartment,
-        population as population,
         states as states,
         written as written,
     )

@@ -170,10 +170,6 @@ def states(model: km.Model) -> int:
     return sum(map(np.size, model.compartments.values()))
 
 
-def population(model: km.Model) -> float:
-    return float(sum(np.sum(value) for value in model.compartments.values()))
-
-
 def main_compartment(model: km.Model) -> str:
     """The compartment that is watched unless another is chosen."""
     names = model.infected or tuple(model.compartments)

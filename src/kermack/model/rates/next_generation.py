@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis.rates import STEP, Field, RateSums, rightmost, solved, tallies, unit_vectors
 from kermack.base.arrays import Floats, Indices
 from kermack.base.memo import kept
 from kermack.model.equations import System
 from kermack.model.hosts import roles_of
+from kermack.model.rates.vector_field import STEP, Field, RateSums, rightmost, solved, tallies, unit_vectors
 
 MAX_DENSE = 250  # infected states; beyond this, the matrices are never formed
 _ENDLESS = 1e12  # a reproduction number that only the guard against a singular V keeps finite
@@ -140,17 +140,19 @@ class Generation:
             }
         return np.select(list(tests.values()), list(map(int, tests)), 0)
 
-    def number(self, flows: Collection[str] | None = None) -> Floats:
+    def number(self, flows: Collection[str] | None = None, dt: float = 0.0) -> Floats:
         """The reproduction number at each point; infinite where a case need never end.
 
         With ``flows``, only these start a new generation, which gives the type-reproduction number (Roberts and
         Heesterbeek 2003, Proc. R. Soc. B 270:1359). That is infinite where the other flows sustain the infection.
+        With ``dt``, it is that of the chain binomial, whose steps lengthen every wait.
         """
         if self.size > MAX_DENSE:
-            radius = self._each(lambda one: one._large_number(flows))
+            radius = self._each(lambda one: one._large_number(flows, dt))
         else:
             f, v = self.matrices(flows)
             entries, every = np.unique(split(self.system, flows)[0].rows), np.arange(self.size)
+            v *= _slowed(v[:, None, every, every], dt)
             v[:, every, every] += 1e-15 * np.abs(v[:, every, every]) + 1e-100
             stays = solved(v, unit_vectors(self.size, entries))
             with np.errstate(all="ignore"):
@@ -177,7 +179,7 @@ class Generation:
         points = range(self.points)
         return np.array([value(Generation(self.field.take([i]), self.state[:, [i]])) for i in points])
 
-    def _large_number(self, flows: Collection[str] | None) -> float:
+    def _large_number(self, flows: Collection[str] | None, dt: float) -> float:
         """V is sparse, since a case's progress depends on its own stratum alone: one probe per block finds it."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -196,10 +198,17 @@ class Generation:
         found, true = v @ probe, -rest(self.response(probe[:, None])).ravel()
         if not np.abs(found - true).max() <= 1e-9 * np.abs(true).max():
             return np.nan
+        v = v @ sparse.diags_array(_slowed(v.diagonal(), dt))
         stays = splu(sparse.csc_array(v + sparse.diags_array(1e-15 * np.abs(v.diagonal()) + 1e-100)))
         if stays.solve(probe).min() < 0:
             return np.inf
         return _dominant(lambda x: new(self.response(stays.solve(x)[:, None])).ravel(), self.size)
+
+
+def _slowed(hazards: Floats, dt: float) -> Floats:
+    """The chance of leaving within a step, over the hazard times the step."""
+    exposure = np.maximum(hazards * dt, 1e-300)
+    return np.asarray(-np.expm1(-exposure) / exposure)
 
 
 def _dominant(apply: Callable[[Floats], Floats], size: int) -> float:

@@ -6,16 +6,18 @@ from typing import Any
 
 from kermack.base.errors import InputError
 from kermack.base.options import listed
-from kermack.model.hosts.transmission import roles_of
+from kermack.model.hosts import census_of, roles_of
 from kermack.model.model import Model
 
 
 def prevalence(model: Model) -> str:
-    """What is followed when nothing is named: I, or else all who are infected, or else the second compartment."""
+    """What is followed when nothing is named: I, or else all the infected people, or else the second compartment."""
     names = list(model._system.blocks)
     if "I" in (model.infected or names):
         return "I"
-    return " + ".join(model.infected) or names[:2][-1]
+    census = census_of(model._system)
+    hosts = census.of(census.people or census.hosts[:1])
+    return " + ".join([name for name in model.infected if name in hosts] or model.infected) or names[:2][-1]
 
 
 def per_interval(model: Model, text: str) -> bool:
@@ -35,8 +37,9 @@ def subject(model: Model, of: Any) -> str:
 
 def foremost(model: Model) -> list[str]:
     """Where a sum will not do: I, or else the last infected compartment of each host, such as people and vectors."""
-    names = prevalence(model).split(" + ")
-    hosts = ([name for name in names if name in host] for host in roles_of(model._system).hosts)
+    first = prevalence(model).split(" + ")
+    names = first if first == ["I"] else [*first, *(name for name in model.infected if name not in first)]
+    hosts = ([name for name in names if name in host] for host in roles_of(model._system).groups)
     return sorted((host[-1] for host in hosts if host), key=names.index)
 
 

@@ -1,23 +1,28 @@
-"""A model's rates as a vector field: their derivatives, their period, and their symbols."""
+"""A model's rates as a vector field: their derivatives, their period, and the next-generation matrix."""
 
 from typing import TYPE_CHECKING
 
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
+    from .next_generation import (
+        MAX_DENSE as MAX_DENSE,
+        Fault as Fault,
+        Generation as Generation,
+        effective_number as effective_number,
+        split as split,
+        spread as spread,
+    )
     from .seasons import (
         Timing as Timing,
         clock_of as clock_of,
-        season as season,
-        steady as steady,
+        forcing_period as forcing_period,
         steady_field as steady_field,
         timing_of as timing_of,
     )
-    from .symbolic import exact as exact, expressions as expressions, symbol as symbol, within as within
     from .vector_field import (
         STEP as STEP,
         Field as Field,
-        RateSums as RateSums,
         rightmost as rightmost,
         solved as solved,
         tallies as tallies,

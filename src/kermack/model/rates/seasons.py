@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kermack.analysis.rates.vector_field import Field
 from kermack.base import options
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.memo import kept
 from kermack.model.equations import LOGICAL, STATEFUL, Arrays, Graph, System
-from kermack.model.model import Model
+from kermack.model.rates.vector_field import Field
 
 MAX_SWITCHES = 2000  # in one period
 _GRID = 8192  # times in a period at which switches are sought
@@ -160,13 +159,12 @@ def timing_of(system: System, inputs: Mapping[str, Any], period: float | None = 
     return Timing(True) if edges is None else Timing(True, period, edges)
 
 
-def forcing_period(model: Model) -> float | None:
+def forcing_period(system: System, inputs: Mapping[str, Any]) -> float | None:
     """The period with which the rates and the repeating interventions recur, or None if they have none."""
-    system = model._system
     repeats = [trigger.every for trigger in system.triggers if trigger.every is not None]
-    periods = [float(np.ravel(value)[0]) for value in Arrays(system, model._inputs)(repeats)]
+    periods = [float(np.ravel(value)[0]) for value in Arrays(system, inputs)(repeats)]
     if clock_of(system).signals:
-        periods.append(_own_period(system, model._inputs) or math.inf)
+        periods.append(_own_period(system, inputs) or math.inf)
     return _common(periods)
 
 
@@ -190,23 +188,3 @@ def steady_field(system: System, inputs: Mapping[str, Any], timing: Timing, star
     count = max(count, 48) if varied else count
     times = (np.arange(count) + count / 3072) * timing.period / count
     return Field(system, inputs, times[:, None], np.full(count, 1 / count))
-
-
-def steady(model: Model) -> bool:
-    """Whether the rates are the same at all times, as in a seasonal model whose amplitude is 0."""
-    system = model._system
-    if not clock_of(system).signals:
-        return True
-    period = forcing_period(model)
-    if period is None:
-        return False
-    arrays = Arrays(system, model._inputs, np.arange(4099) * (period / 4099))
-    return all(
-        np.ndim(value) == 0 or not np.ptp(value, axis=-1).any() for value in arrays(clock_of(system).signals)
-    )
-
-
-def season(model: Model) -> float | None:
-    """The period of what drives the model, or None if nothing does."""
-    repeating = any(trigger.every is not None for trigger in model._system.triggers)
-    return forcing_period(model) if repeating or not steady(model) else None

@@ -65,7 +65,8 @@ class Field:
     """A model's rates at one time, or averaged over ``times`` with ``weights``.
 
     A state has a row per element and a column per point. An input, ``counts``, ``controls`` and the second
-    axis of ``times`` may each hold a value per point.
+    axis of ``times`` may each hold a value per point. The ``pinned`` nodes keep the values that they have in the
+    state ``pinned_at``, and ``scales`` multiplies each rate.
     """
 
     system: System
@@ -74,6 +75,9 @@ class Field:
     weights: Floats = field(default_factory=lambda: np.ones(1))
     counts: Floats | None = None
     controls: Floats | None = None
+    pinned: Sequence[int] = ()
+    pinned_at: Floats | None = None
+    scales: Floats | None = None
 
     @classmethod
     def of(cls, arrays: Arrays) -> Field:
@@ -94,8 +98,8 @@ class Field:
             return value if value is None or value.shape[-1] == 1 else value[..., points]
 
         inputs = {name: chosen(v) if np.ndim(v) == 1 else v for name, v in self.inputs.items()}
-        times, counts, controls = map(chosen, (self.times, self.counts, self.controls))
-        return Field(self.system, inputs, times, self.weights, counts, controls)
+        keys = ("times", "counts", "controls", "pinned_at", "scales")
+        return replace(self, inputs=inputs, **{key: chosen(getattr(self, key)) for key in keys})
 
     def arrays(self, state: NDArray[Any]) -> Arrays:
         """The evaluator at each of the times in turn. ``state`` may go through the points several times over."""
@@ -110,17 +114,22 @@ class Field:
         if self.times.size > 1:
             time = np.broadcast_to(spread(self.times, points), (moments, points)).ravel()
         state = np.tile(state, moments) if moments > 1 else state
-        return Arrays(
-            self.system, inputs, time, state, counts=spread(self.counts), controls=spread(self.controls)
-        )
+        more = {"counts": spread(self.counts), "controls": spread(self.controls)}
+        arrays = Arrays(self.system, inputs, time, state, **more)
+        if self.pinned:
+            values = Arrays(self.system, inputs, time, spread(self.pinned_at), **more)(self.pinned)
+            arrays.known = dict(zip(self.pinned, values, strict=True))
+        return arrays
 
     def rates(self, state: NDArray[Any], held: Sequence[int] = (), at: Floats | None = None) -> NDArray[Any]:
         """Every channel's rates. The nodes in ``held`` keep the values that they have in the state ``at``."""
         arrays = self.arrays(state)
         if at is not None and held:
             values = self.arrays(np.tile(at, state.shape[1] // at.shape[1]))(held)
-            arrays.known = dict(zip(held, values, strict=True))
+            arrays.known.update(zip(held, values, strict=True))
         rates = arrays.rates()
+        if self.scales is not None:
+            rates = rates * np.tile(self.scales, rates.shape[1] // self.scales.shape[1])
         if len(self.weights) == 1:
             return rates
         with np.errstate(all="ignore"):
