@@ -110,6 +110,12 @@ READING = panel(
     ("missing", list[str], "TEXT", "A further spelling of a missing value, such as -999."),
     ("date_order", str, "ORDER", "How to read 01/02/03: dmy, mdy or ymd."),
     ("weeks", str, "KIND", "Which weeks are meant: iso or mmwr."),
+    ("year", int, "YEAR", "The year of the earliest date, where dates have none."),
+    ("by", list[str], "COL", "Make a series for each label of this column; or of several, as age,region."),
+    ("as_of", str, "DATE", "In a table of revisions, take the rows as they were known then."),
+    ("censored", bool, None, "Read cells such as <5 and 1-4 as ranges."),
+    ("data_unit", str, "UNIT", "The unit of times that are numbers, where it is not the model's."),
+    ("interval", str, "KIND", "usual, or since-last if each row counts all since the row before."),
 )
 
 OUTPUT = "Output"

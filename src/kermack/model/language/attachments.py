@@ -79,15 +79,25 @@ def _over_time(path: Path, entry: dict[str, Any], place: Place, unit: str) -> tu
     from kermack.tables.shapes import read_data
 
     data = read_data(path, time=fields.text(entry["time"], place.at("time")) if "time" in entry else None)
-    if "column" not in entry and len(data.columns) != 1:
+    if data._counted and "column" not in entry:
         raise place.error(
-            f"could mean several columns of {path.name}", f"Add column = one of: {', '.join(data.columns)}"
+            f"reads {path.name}, which has times but no values",
+            'Add a column of values to the file. Or, to count its rows, write column = "count".',
+        )
+    names = [*data.columns, *data._faulty]
+    if "column" not in entry and len(names) != 1:
+        raise place.error(
+            f"could mean several columns of {path.name}", f"Add column = one of: {', '.join(names)}"
         )
     values = data[fields.text(entry.get("column", next(iter(data.columns), "")), place.at("column"))]
     times = data.time
     if times.dtype.kind == "M":
         times = data._model_times(data._moment(entry["start"]) if "start" in entry else times[0], unit)
     given = ~np.isnan(values)
+    if not given.any():
+        raise place.error(
+            f"reads a column of {path.name} that has no values", "Fill it, or name another column."
+        )
     return times[given], values[given]
 
 
@@ -134,12 +144,13 @@ def _by_strata(table: Labelled, entry: dict[str, Any], place: Place, strata: Str
 
 def _matched(levels: tuple[str, ...], labels: list[str], combine: bool, place: Place) -> list[list[int]]:
     """For each level, its labels in the file. To ``combine``, each label joins the band its first number is in."""
-
-    def key(label: str) -> str:
-        return re.sub(r"\s", "", label.casefold().replace("–", "-"))
+    from kermack.tables.cells import label_key
 
     if not combine:
-        groups = [[i for i, label in enumerate(labels) if key(label) == key(level)] for level in levels]
+        keys, wanted = list(map(label_key, labels)), list(map(label_key, levels))
+        if not set(wanted) <= set(keys):  # a spreadsheet drops the zero of 05
+            keys, wanted = ([re.sub(r"^0+(?=[0-9]+$)", "", key) for key in each] for each in (keys, wanted))
+        groups = [[i for i, key in enumerate(keys) if key == level] for level in wanted]
         for level, group in zip(levels, groups, strict=True):
             if len(group) != 1:
                 raise place.error(
@@ -156,7 +167,7 @@ def _matched(levels: tuple[str, ...], labels: list[str], combine: bool, place: P
             "cannot add its file's bands up into the levels",
             "Every label needs a number (remove any total), the levels must ascend, and each must start where a band does.",
         )
-    top = re.fullmatch(r"\D*[0-9]+\D+([0-9]+)\D*", levels[-1])
+    top = re.fullmatch(r"\D*[0-9]+\D+([0-9]+)\D*", label_key(levels[-1]))
     bands = [
         bisect.bisect_right(lows, start) - 1 if not top or start <= float(top[1]) else -1 for start in starts
     ]

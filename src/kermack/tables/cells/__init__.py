@@ -9,6 +9,12 @@ if TYPE_CHECKING:
     from .limits import MAX_LABELS as MAX_LABELS, MAX_ROWS as MAX_ROWS, check_size as check_size
     from .numbers import Marks as Marks, Numbers as Numbers, is_number as is_number, number as number
     from .options import DataOptions as DataOptions, Moment as Moment, checked as checked
+    from .ranges import (
+        Ranges as Ranges,
+        as_counts as as_counts,
+        range_text as range_text,
+        written_range as written_range,
+    )
     from .text import (
         MISSING as MISSING,
         TOTAL as TOTAL,
@@ -18,6 +24,7 @@ if TYPE_CHECKING:
         blank as blank,
         column_named as column_named,
         distinct as distinct,
+        label_key as label_key,
         listed as listed,
         matching as matching,
         on_lines as on_lines,

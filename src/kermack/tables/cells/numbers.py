@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 import string
@@ -11,7 +12,8 @@ import numpy as np
 
 from kermack.base.arrays import Flags, Floats, Indices
 from kermack.base.errors import InputError
-from kermack.tables.cells.text import MISSING, Cells, blank, distinct, quoted
+from kermack.tables.cells.ranges import Ranges, Written, written_range
+from kermack.tables.cells.text import MISSING, Cells, blank, distinct, quoted, spread
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -26,6 +28,7 @@ _DIGIT, _LETTER, _SYMBOL = (
     np.isin(np.arange(256), list(signs.encode()))
     for signs in (string.digits, string.ascii_letters, ".eE+-\n")
 )
+_BRACKETED = re.compile(r"\( ?((?!0\d)[\d.,][^()]*?) ?\)")
 _BATCH = 50_000
 _LONGEST = 400
 
@@ -44,6 +47,24 @@ def number(text: str, decimal: str) -> float:
 def is_number(text: str) -> bool:
     """Whether ``text`` is a number with either decimal mark."""
     return not (math.isnan(number(text, ".")) and math.isnan(number(text, ",")))
+
+
+def _signed(text: str) -> str:
+    """An accountant's (148) as -148."""
+    match = _BRACKETED.fullmatch(text) if text.startswith("(") and len(text) < _LONGEST else None
+    return f"-{match[1]}" if match else text
+
+
+def _ends(written: Written, decimal: str) -> tuple[float, float, float]:
+    """A range's closed ends, and the bound that best shows its decimal mark. NaN if it cannot be so read."""
+    low = number(written.low, decimal) if written.low else -math.inf
+    high = number(written.high, decimal) if written.high else math.inf
+    if not low <= high:
+        return math.nan, math.nan, math.nan
+    bound = low if not written.high or (written.high.isdecimal() and written.low) else high
+    if written.strict and written.low:
+        return math.nextafter(low, math.inf), high, bound
+    return low, math.nextafter(high, -math.inf) if written.strict else high, bound
 
 
 def _survey(cells: Cells) -> tuple[Flags, Flags, Flags]:
@@ -84,14 +105,17 @@ def _readings(cells: Cells, missing: Collection[str]) -> tuple[Floats, Floats, F
     rest = ~(simple | worded | empty)
     texts, codes = distinct(cells[rest])
     for values, mark in ((point, "."), (comma, ",")):
-        values[rest] = np.array([number(text, mark) for text in texts], float)[codes]
+        values[rest] = np.array([number(_signed(text), mark) for text in texts], float)[codes]
     return point, comma, empty
 
 
 class Numbers:
-    """A column read with each decimal mark, so that the mark can be settled from all its cells."""
+    """A column read with each decimal mark, so that the mark can be settled from all its cells.
 
-    def __init__(self, cells: Cells, missing: Collection[str] = MISSING) -> None:
+    With ``ranges``, a cell such as "<5" counts among the numbers.
+    """
+
+    def __init__(self, cells: Cells, missing: Collection[str] = MISSING, ranges: bool = False) -> None:
         self._cells = cells
         marked = [value for text in missing if not math.isnan(value := number(text, "."))]
         if cells.dtype == object:
@@ -105,6 +129,11 @@ class Numbers:
             self._empty |= np.isin(point, marked) & ~(np.abs(point - comma) > 0)
             point, comma = (np.where(self._empty, np.nan, values) for values in (point, comma))
         self._values = {".": point, ",": comma}
+        self._ranged = np.zeros(len(cells), bool)
+        self._ends: dict[str, Floats] = {}
+        self._settled: dict[tuple[str | None, ...], tuple[str | None, bool]] = {}
+        if ranges and cells.dtype == object:
+            self._read_ranges()
         no_point, no_comma = np.isnan(point), np.isnan(comma)
         self._doubtful = ~no_point & ~no_comma & (point != comma)
         points, commas = int((no_comma & ~no_point).sum()), int((no_point & ~no_comma).sum())
@@ -115,23 +144,83 @@ class Numbers:
         self.numeric = read > 0 and 2 * read >= int((~self._empty).sum())
         """Whether at least half of the filled cells are numbers."""
         self.empty = bool(self._empty.all())
+        self.textual = not self.numeric and 10 * read < len(cells)
+        """Whether too few cells are numbers for the others to be faults."""
+
+    def _unread(self) -> Indices:
+        return np.flatnonzero(np.isnan(self._values["."]) & np.isnan(self._values[","]) & ~self._empty)
+
+    def _read_ranges(self) -> None:
+        """Each range's ends. One of its bounds stands in as its value, to take part in settling the mark."""
+        rows = self._unread()
+        texts, codes = distinct(self._cells[rows])
+        written = [written_range(text) for text in texts]
+        for mark, values in self._values.items():
+            found = np.array([_ends(each, mark) if each else [math.nan] * 3 for each in written]).reshape(
+                -1, 3
+            )
+            self._ends[mark] = np.full((2, len(values)), np.nan)
+            self._ends[mark][:, rows], values[rows] = found[codes, :2].T, found[codes, 2]
+            self._ranged[rows] |= ~np.isnan(values[rows])
+
+    def has_ranges(self) -> bool:
+        """Whether a sample of the cells that are no numbers holds a range."""
+        rows = self._unread()
+        sample = self._cells[rows[spread(len(rows), 200)]]
+        return self._cells.dtype == object and any(map(written_range, sample))
+
+    def ranges(self, rows: Indices, marks: Marks) -> Ranges | None:
+        """The ends of the ranges in ``rows``, if there are any."""
+        if not self._ranged[rows].any():
+            return None
+        low, high = self._ends[self._settle(marks)[0] or "."][:, rows]
+        return low, high
+
+    def whole(self, marks: Marks) -> bool:
+        """Whether every value and bound is a whole number."""
+        mark = self._settle(marks)[0] or "."
+        return not (self._values[mark] % 1 > 0).any()
+
+    def bracketed(self, rows: Indices, values: Floats) -> str | None:
+        """The first cell whose brackets made it negative."""
+        cells = self._cells[rows[values < 0]].tolist() if self._cells.dtype == object else []
+        return next((cell for cell in cells if cell.startswith("(")), None)
 
     def absent(self, rows: Indices) -> list[str]:
         """How missing values are spelled in ``rows``."""
         cells = self._cells[rows[self._empty[rows]]]
         return list(filter(None, dict.fromkeys(cells.tolist()))) if cells.dtype == object else []
 
+    @functools.cached_property
     def in_percent(self) -> bool:
         """Whether any cell has a percent sign."""
         return self._cells.dtype == object and "%" in "".join(self._cells[~self._empty].tolist())
 
-    def read(self, rows: Indices, lines: Indices, name: str, file: str, marks: Marks) -> Floats:
-        """The numbers in ``rows``, NaN where missing. A cell that is not one number is an error."""
-        mark = marks.given or self.mark or self._borrowed(marks)
-        unsettled = mark is None or (not marks.given and (self._mixed or self._only_padded(mark)))
+    def _settle(self, marks: Marks) -> tuple[str | None, bool]:
+        """The column's decimal mark, and whether it is in doubt."""
+        key = marks.given, marks.shown, marks.separator
+        if key not in self._settled:
+            mark = marks.given or self.mark or self._borrowed(marks)
+            doubt = mark is None or (not marks.given and (self._mixed or self._only_padded(mark)))
+            self._settled[key] = mark, doubt
+        return self._settled[key]
+
+    def read(
+        self, rows: Indices, lines: Indices, name: str, file: str, marks: Marks, censored: bool = False
+    ) -> Floats:
+        """The numbers in ``rows``, NaN where missing. Any other cell is an error, or if ``censored`` a range."""
+        mark, unsettled = self._settle(marks)
+        if not censored and (ranged := rows[self._ranged[rows]]).size:
+            cell = self._cells[ranged[0]]
+            raise InputError(
+                f"{quoted(cell)} in column {quoted(name)} is not a number",
+                f"Give --censored to read it as a range, or --missing {quoted(cell)} to leave it out.",
+                file=file,
+                line=int(lines[ranged[0]]),
+            )
         if unsettled and (doubtful := rows[self._doubtful[rows]]).size:
             cell = self._cells[doubtful[0]]
-            small, large = sorted((number(cell, "."), number(cell, ",")), key=abs)
+            small, large = sorted((each[doubtful[0]] for each in self._values.values()), key=abs)
             hint = "Say which mark is the decimal one: --decimal point or --decimal comma."
             if self.mark and not self._mixed:
                 hint = (
@@ -157,8 +246,11 @@ class Numbers:
                 line=int(lines[bad[0]]),
             )
         if (grouped := rows[self._doubtful[rows] & (np.abs(values) >= 1000)]).size and not marks.example:
-            cell = self._cells[grouped[0]]
-            marks.example = f"{quoted(cell)} is read as {number(cell, mark or '.'):g}."
+            cell, value = self._cells[grouped[0]], self._values[mark or "."][grouped[0]]
+            marks.example = (
+                f"{quoted(cell)} is read {'with' if self._ranged[grouped[0]] else 'as'} {value:g}."
+            )
+        values[self._ranged[rows]] = np.nan
         return values
 
     def readable(self) -> Indices:

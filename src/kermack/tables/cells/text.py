@@ -25,10 +25,14 @@ MISSING = frozenset(
     | {"#n/a", "#na", "#nv", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
 TOTAL = re.compile(
-    r"(?i)(grand |sub-?)?(totals?|totale|totaal|sum|summe|somme|gesamt|insgesamt|all|overall|mean|average)\b"
+    r"(?i)(grand |sub-?)?(totals?|totale|totaal|gesamt|insgesamt|overall)\b"
+    # These also begin names, such as Somme-Haute and All Saints.
+    r"|(sum|summe|somme|all|mean|average)(?=$| ?[:(*=.,/]| \d| (?-i:[a-z])"
+    r"| (of|age|area|case|countr|count|district|group|location|race|region|sex|state)(e?s|ies)?\b)"
     r"|合计|合計"
 )
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_NO_FRACTION = re.compile(r"(?<=\d)\.00?(?![\d.])")
 _PADDING = " \t\r\n\f\v\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
 
 
@@ -98,6 +102,12 @@ def matching(wanted: str, names: Collection[str]) -> list[str]:
     signs = re.findall(r"[%+<>≥≤]", wanted)
     close = [name for name in names if "".join(words(name)) == key]
     return [name for name in close if re.findall(r"[%+<>≥≤]", name) == signs] or ([] if signs else close)
+
+
+def label_key(label: str) -> str:
+    """What two spellings of one label share: "0 – 4" is "0-4" and "5.0" is "5", but "05" is not."""
+    key = "".join(label.casefold().split()).replace("–", "-")
+    return _NO_FRACTION.sub("", key) if "0" in key else key
 
 
 def column_named(wanted: object, names: Collection[str], file: str) -> str:

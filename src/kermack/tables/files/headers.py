@@ -11,7 +11,7 @@ import numpy as np
 
 from kermack.base.arrays import Indices
 from kermack.base.errors import InputError
-from kermack.tables.cells import TOTAL, Cells, on_lines, quoted, spread
+from kermack.tables.cells import TOTAL, Cells, on_lines, quoted, spread, written_range
 from kermack.tables.files.delimited import is_value, kind
 from kermack.tables.files.grid import Grid
 
@@ -19,6 +19,7 @@ _MARGIN = 500  # the most rows of titles, or of footers
 _RULE = re.compile(r"[-=_+:| ─]*[-=_─]{3}[-=_+:| ─]*")
 _NEARLY_A_NUMBER = re.compile(
     r"(?i)([<>~≤≥]=?|about|approx\.?|ca?\.?) ?\d[\d.,]*|\d[\d.,]*[*+?†]+|[-+]?inf(inity)?"
+    r"|\((?!0\d)\d[\d.,]*\)"
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|#\w.*|%|-|n|no\.|units?|persons|people|number|counts?|days|weeks|(yyyy|dd|mm)\W.*",
@@ -37,6 +38,8 @@ class Table:
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    periods: dict[str, str] = field(default_factory=dict)
+    """The columns whose dates each stand for a whole week, month or quarter."""
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -67,12 +70,24 @@ def gives_units(row: Cells) -> bool:
     return all(_UNIT.fullmatch(cell[:100]) for cell in row if cell)
 
 
+def _stands_for_number(cell: str) -> bool:
+    """Whether a cell is a value that only a column of numbers can read, such as "<5" or "(148)"."""
+    return bool(written_range(cell) or re.fullmatch(r"\((?!0\d)\d[\d.,]*\)", cell))
+
+
 class _Body:
     """What the rows of data look like: which columns hold numbers or dates."""
 
     def __init__(self, cells: Cells) -> None:
         rows = cells[spread(len(cells), max(5, min(300, 30_000 // cells.shape[1])))]
-        kinds = [[kind(cell[:500]) for cell in row] for row in rows if not is_remark(row)]
+        plain = [row for row in rows if not is_remark(row)]
+        kinds = [[kind(cell[:500]) for cell in row] for row in plain]
+        for position in {
+            i for row in kinds[:5] if row.count("date") > 1 for i, k in enumerate(row) if k == "date"
+        }:
+            for row, found in zip(plain, kinds, strict=True):  # the dates may head a wide table's columns
+                if found[position] == "text" and _stands_for_number(row[position]):
+                    found[position] = "number"
         kinds = [row for row in kinds if "number" in row or "date" in row]
         most = max((sum(map(bool, row)) for row in kinds), default=0)
         kinds = [row for row in kinds if sum(map(bool, row)) > 1 or most == 1]
@@ -99,6 +114,11 @@ class _Body:
                 return "" if kind(row[i][:500]) in ("", usual) else str(row[i])
         return ""
 
+    def suppressed(self, row: Cells) -> bool:
+        """Whether a row has a cell such as "<5" in the columns of values, and no words there."""
+        odd = [row[i] for i, usual in self.kinds.items() if kind(row[i][:500]) not in ("", usual)]
+        return bool(odd) and all(map(_stands_for_number, odd))
+
     def holds_data(self, row: Cells) -> bool:
         """Whether a row is like the rows of data."""
         return bool(self.values(row)) and not self.lead(row) and not is_remark(row)
@@ -110,6 +130,8 @@ def find_table(grid: Grid) -> Table:
     body = _Body(cells)
     first = _first_row(cells, body, grid.name)
     while first and _is_unreadable_row(grid, first - 1):
+        first -= 1
+    while first > 1 and body.suppressed(cells[first - 1]) and _as_full(cells[first - 2], cells[first - 1]):
         first -= 1
     header = _header_row(grid, body, first)
     if header is None and _heads_times(cells, body, first):
@@ -174,6 +196,11 @@ def _is_unreadable_row(grid: Grid, i: int) -> bool:
     if all(not kind(cell) for cell in cells) and not _RULE.fullmatch("".join(cells)[:400]):
         return i > 0 or cells[0].lower() != "x"
     return grid.cells.shape[1] == 1 and bool(_NEARLY_A_NUMBER.fullmatch(cells[0]))
+
+
+def _as_full(above: Cells, row: Cells) -> bool:
+    """Whether the row above is a header or data, and not a title over a header such as "area,<5,5-9"."""
+    return sum(map(bool, above)) >= max(min(2, len(row)), sum(map(bool, row)) - 1)
 
 
 def _is_partial(row: Cells, body: _Body) -> bool:
@@ -246,7 +273,7 @@ def _end_row(grid: Grid, body: _Body, first: int) -> int:
             footer = (worded or label[0] in "*©†") and (bool(lead) or lone or ":" in label)
         if len(row) == 1 and (_NEARLY_A_NUMBER.fullmatch(label) or re.fullmatch(r"\d\S*", label)):
             break
-        if not (footer or is_remark(row)):
+        if not (footer or is_remark(row)) or (body.suppressed(row) and not TOTAL.match(label)):
             break
         end -= 1
     return end

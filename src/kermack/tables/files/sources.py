@@ -22,6 +22,7 @@ _CREDIT = (
     "Boys in bed with influenza in an English boarding school of 763, January 1978, read from the published "
     "figure (Communicable Disease Surveillance Centre; British Medical Journal, 1978)."
 )
+_PERIODS = (("period[W", "week"), ("period[M]", "month"), ("period[Q", "quarter"))
 _KINDS = "Give a file, a built-in name, a DataFrame, a dict of columns or a list of counts."
 
 
@@ -116,7 +117,13 @@ def from_columns(columns: list[tuple[Any, Any]], name: str) -> Table:
     check_size(max(lengths), len(columns), name)
     names = unique_names([as_text(title) for title, _ in columns])
     cells = {title: _cells(values) for title, (_, values) in zip(names, columns, strict=True)}
-    return Table(name, cells, np.arange(1, max(lengths) + 1))
+    types = {
+        title: str(getattr(values, "dtype", "")) for title, (_, values) in zip(names, columns, strict=True)
+    }
+    periods = {
+        title: period for title in names for start, period in _PERIODS if types[title].startswith(start)
+    }
+    return Table(name, cells, np.arange(1, max(lengths) + 1), periods=periods)
 
 
 def _cells(values: Any) -> Cells:

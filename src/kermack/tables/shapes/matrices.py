@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from kermack.tables.cells import (
     Marks,
     Numbers,
     is_number,
+    label_key,
     quoted,
     words,
 )
@@ -124,6 +126,10 @@ def _lacks_values(grid: Grid, i: int, width: int) -> bool:
     return len(label.split()) == 1 and grid.widths[i] >= width > 1 and all(c.lower() in MISSING for c in rest)
 
 
+def _same(labels: Iterable[str], others: Iterable[str]) -> bool:
+    return list(map(label_key, labels)) == list(map(label_key, others))
+
+
 def _filled(row: Cells) -> int:
     return sum(map(bool, row))
 
@@ -136,7 +142,7 @@ def _heads(row: Cells, below: Cells, shorter: bool) -> bool:
     row, below = row[used], below[:, used]
     if _CORNER.fullmatch(row[0]):
         return True
-    if not row[0] or list(row[1:]) == list(below[:, 0]):
+    if not row[0] or _same(row[1:], below[:, 0]):
         return len(row) > 2 or not row[0] or not is_number(row[0])
     worded = [i for i, cell in enumerate(row) if cell.lower() not in MISSING and not is_number(cell)]
     worded = [i for i in worded if all(map(is_number, below[:, i]))]
@@ -150,6 +156,6 @@ def _first_column_labels(cells: Cells, heads: list[str] | None, has_text: bool) 
         return True
     if heads is None:
         return not has_text and cells.shape[1] == 2 and len(first) > 2
-    if not heads[0] or _CORNER.fullmatch(heads[0]) or heads[1:] == first:
+    if not heads[0] or _CORNER.fullmatch(heads[0]) or _same(heads[1:], first):
         return True
     return not has_text and len(first) > 1 and len(heads) != len(first) and len(set(first)) == len(first)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from kermack.base.arrays import Floats, Indices
+from kermack.base.arrays import Indices
 from kermack.base.errors import InputError
 from kermack.tables.cells import (
     MAX_ROWS,
-    TOTAL,
     Cells,
     Numbers,
     as_text,
@@ -22,6 +22,7 @@ from kermack.tables.cells import (
     words,
 )
 from kermack.tables.files import Table, kind, unique_names
+from kermack.tables.shapes.selection import names_labels
 from kermack.tables.shapes.time_column import COUNT_WORDS, date_columns, unit_of
 from kermack.tables.time import Times, label
 
@@ -48,7 +49,7 @@ def time_headers(table: Table) -> dict[str, str]:
     return numbered if len(numbered) > 2 and keyed else {}
 
 
-def lengthened(table: Table, headers: dict[str, str], rows: Indices, merge: bool) -> Table:
+def lengthened(table: Table, headers: dict[str, str], rows: Indices, merge: bool, by: Sequence[str]) -> Table:
     """A wide table with a row for each time, and a column for each of its rows, or one to ``merge`` them."""
     keys = {name: cells[rows] for name, cells in table.columns.items() if name not in headers}
     first = next(iter(keys), "")
@@ -64,10 +65,14 @@ def lengthened(table: Table, headers: dict[str, str], rows: Indices, merge: bool
     others = f" The other columns are {listed(keys)}." if keys else ""
     table.notes.append(f"The table has a column for each of {len(headers):,} times.{others}")
     texts = [cells for cells in keys.values() if cells.dtype == object and not Numbers(cells).numeric]
-    if merge:
+    if merge or by:
+        if stray := [name for name in by if name not in keys or name in (time, "count")]:
+            raise InputError(
+                f"--by cannot be {quoted(stray[0])}", "Give a column of labels.", file=table.name
+            )
         columns = {time: np.repeat(times, len(rows)), "count": values.ravel()}
-        if texts:
-            columns["row"] = np.tile(_row_names(texts, len(rows)), len(times))
+        named = [name for name, cells in keys.items() if name in by or any(cells is text for text in texts)]
+        columns |= {name: np.tile(keys[name], len(times)) for name in named if name not in columns}
         lines = np.tile(table.lines[rows], len(times))
     else:
         if len(rows) > 1000:
@@ -111,8 +116,8 @@ def is_line_list(table: Table, numeric: list[str], repeats: bool) -> bool:
     return bool(identifiers) and of_people and (repeats or personal)
 
 
-def counted(times: Times, period: str, weeks: str, file: str) -> tuple[Times, Floats]:
-    """How many times fall in each day, week or month from the first to the last, dated by its last day."""
+def periods(times: Times, period: str, weeks: str, file: str) -> tuple[Times, Indices]:
+    """Each day, week or month from the first time to the last, dated by its last day; and each time's index."""
     if times.dtype.kind != "M":
         if period == "month" or np.abs(times).max() > 1e15:
             raise InputError(
@@ -128,19 +133,19 @@ def counted(times: Times, period: str, weeks: str, file: str) -> tuple[Times, Fl
         index = (times.astype("datetime64[D]").astype(np.int64) + shift) // step
     if index.max() - index.min() >= MAX_ROWS:
         check_size(MAX_ROWS + 1, 1, file)
-    counts = np.bincount(index - index.min()).astype(float)
+    places = index - index.min()
     after = np.arange(index.min(), index.max() + 1) + 1
     if times.dtype.kind != "M":
-        return after * float(step) - 1, counts
+        return after * float(step) - 1, places
     if period == "month":
-        return after.astype("datetime64[M]").astype("datetime64[D]") - np.timedelta64(1, "D"), counts
-    return (after * step - shift - 1).astype("datetime64[D]"), counts
+        return after.astype("datetime64[M]").astype("datetime64[D]") - np.timedelta64(1, "D"), places
+    return (after * step - shift - 1).astype("datetime64[D]"), places
 
 
-def repeated_time(table: Table, rows: Indices, times: Times, skip: list[str]) -> InputError:
-    """The error for rows that share a time, with the selection that would part them."""
-    time = times[np.argmax(times[1:] == times[:-1])]
-    sharing = rows[times == time]
+def repeated_time(
+    table: Table, sharing: Indices, time: object, skip: list[str], by: Sequence[str]
+) -> InputError:
+    """The error for rows that share a time, with the options that would part them."""
     differing = [
         n
         for n, cells in table.columns.items()
@@ -148,41 +153,25 @@ def repeated_time(table: Table, rows: Indices, times: Times, skip: list[str]) ->
     ]
     differing.sort(
         key=lambda name: (
+            Numbers(table.columns[name][sharing[:1000]], ranges=True).numeric and not names_labels(name),
             Numbers(table.columns[name][sharing[:1000]]).numeric,
             bool(COUNT_WORDS & set(words(name))),
         )
     )
     hint = "Mend the time or delete a row. Or add such rows up with --sum, or count them with --count day."
-    if differing and (len(differing) > 1 or not Numbers(table.columns[differing[0]][sharing]).numeric):
+    if differing and (
+        len(differing) > 1
+        or names_labels(differing[0])
+        or not Numbers(table.columns[differing[0]][sharing]).numeric
+    ):
         values = distinct(table.columns[differing[0]][sharing[:1000]])[0]
         hint = (
             f"They differ in {quoted(differing[0])}: {listed(values)}. Choose with --where "
-            f"{quoted(f'{differing[0]}={next(filter(None, values))}')}, add them up with --sum, "
+            f"{quoted(f'{differing[0]}={next(filter(None, values))}')}, give --by "
+            f"{quoted(','.join([*by, differing[0]]))} for a series of each, add them up with --sum, "
             "or, if each row is one case, give --count day."
         )
+        if differing[0] in date_columns(table):
+            hint += ' If they are revisions of one row, call that column "as_of" and give --as-of.'
     message = f"{len(sharing):,} rows share the time {label(time)}, on {on_lines(table.lines[sharing])}"
     return InputError(message, hint, file=table.name)
-
-
-def doubts_about_sum(table: Table, rows: Indices, starts: Indices) -> list[str]:
-    """Reasons why adding up the rows that share a time may count people twice, or miss some."""
-    doubts = []
-    sizes = np.diff(starts, append=len(rows))
-    if short := int((sizes < sizes.max()).sum()):
-        doubts.append(f"{short:,} of {len(sizes):,} sums have fewer rows than the fullest ({sizes.max():,}).")
-    identity = np.repeat(np.arange(len(sizes)), sizes)
-    for name, cells in table.columns.items():
-        if cells.dtype == object:
-            texts, codes = distinct(cells[rows])
-            totals = [text for text in texts if TOTAL.match(text) or text == "World"]
-            if totals and len(texts) > len(totals):
-                doubts.append(
-                    f"The sum takes in {quoted(totals[0])} from {quoted(name)}, so may count twice."
-                )
-        else:
-            codes = np.unique(cells[rows], return_inverse=True)[1]
-        if identity.max() + 1 < len(rows):
-            identity = np.unique(identity * (codes.max() + 1) + codes, return_inverse=True)[1]
-    if copies := len(rows) - int(identity.max()) - 1:
-        doubts.append(f"{copies:,} of the rows summed are exact copies of others, so may count twice.")
-    return doubts

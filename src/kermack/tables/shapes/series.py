@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +14,15 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section
-from kermack.tables.cells import column_named, matching
-from kermack.tables.time import Clock, Times, label, labels
+from kermack.tables.cells import Cells, Moment, Ranges, column_named, listed, matching, quoted, range_text
+from kermack.tables.time import Clock, Times, label, labels, looks_pooled
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+Families = dict[str, dict[tuple[str, ...], str]]
+"""For each column that was read by levels, the name of each level's series."""
 
 
 class Data(Result):
@@ -29,29 +34,41 @@ class Data(Result):
 
     _view = "plots.data:draw_data"
 
+    _by: tuple[str, ...] = ()
+    """The columns whose labels part each column of values into a family of series."""
+    _unit: str | None = None
+    """The unit of numeric times, if it was given."""
+    _since_last = False
+    """Whether each row counts all since the row before."""
+    _period: str | None = None
+    """The week, month or quarter, if each row is a whole one and is dated by its last day."""
+    _as_of: Moment | None = None
+    _counted = False
+    """Whether the values are counts of the rows of a line list."""
+    _faulty: tuple[str, ...] = ()
+    """Those of the unread columns that are meant to hold numbers."""
+
     def __init__(
         self,
         time: Times,
         columns: dict[str, Floats],
-        *,
-        name: str = "data",
-        time_name: str = "time",
-        notes: Sequence[str] = (),
-        warnings: Sequence[str] = (),
-        unread: Mapping[str, InputError] | None = None,
-        aliases: Sequence[str] = (),
-        date_order: str | None = None,
-        weeks: str | None = None,
+        ranges: dict[str, Ranges] | None = None,
+        families: Families | None = None,
     ) -> None:
         self.time = time
         self.columns = columns
-        self.warnings = list(warnings)
-        self._name = name
-        self._time_name = time_name
-        self._notes = list(notes)
-        self._unread = dict(unread or {})  # why each other column is not among the columns
-        self._aliases = list(aliases)  # other names for a lone column that the file did not name
-        self._conventions = date_order, weeks
+        self.warnings = []
+        self._ranges = ranges or {}  # for each column that has any; its value is NaN in those rows
+        self._families = families or {}
+        self._name = "data"
+        self._time_name = "time"
+        self._notes: list[str] = []
+        self._unread: dict[str, InputError] = {}  # why each other column is not among the columns
+        self._aliases: list[str] = []  # other names for a lone column that the file did not name
+        self._conventions: tuple[str | None, str | None] = None, None  # the order of dates, the kind of week
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_ranges": {}, "_families": {}} | state)  # an older pickle has neither
 
     def __getitem__(self, name: str) -> Floats:
         return self.columns[self._column_name(name)]
@@ -63,12 +80,37 @@ class Data(Result):
         return iter(self.columns)
 
     def to_pandas(self) -> pd.DataFrame:
-        """The times, then the columns."""
+        """The times, then the columns. A range is text, such as "<5", so its column holds objects."""
         import pandas as pd
 
-        frame = pd.DataFrame(self.columns)
+        frame = pd.DataFrame(self._cells())
         frame.insert(0, self._time_name, self.time, allow_duplicates=True)
         return frame
+
+    def _cells(self) -> dict[str, Cells]:
+        """The columns, with each range written in its row."""
+        cells: dict[str, Cells] = dict(self.columns)
+        for name, (low, high) in self._ranges.items():
+            cells[name], rows = cells[name].astype(object), ~np.isnan(low)
+            cells[name][rows] = list(map(range_text, low[rows], high[rows]))
+        return cells
+
+    def _levels(self, column: str) -> dict[tuple[str, ...], str]:
+        """The name of each level's series by its labels, or nothing if ``column`` was not read by levels."""
+        names = [*self._families, *self._unread]
+        if matching(str(column), names):
+            return dict(self._families.get(column_named(column, names, self._name), {}))
+        alone = len(self._families) == 1 and matching(str(column), self._aliases)
+        return dict(next(iter(self._families.values()))) if alone else {}
+
+    def _looks_pooled(self, column: str) -> bool:
+        """Whether the rows after gaps evidently hold the counts of the gaps too; for a family, in any level."""
+        return any(map(self._pooled, self._levels(column).values() or [self._column_name(column)]))
+
+    def _pooled(self, name: str) -> bool:
+        values = self.columns[name]
+        ranged = ~np.isnan(self._ranges[name][0]) if name in self._ranges else np.zeros(len(values), bool)
+        return looks_pooled((self.time - self.time[0]).astype(float), values, ranged)
 
     @functools.cached_property
     def _clock(self) -> Clock:
@@ -87,6 +129,12 @@ class Data(Result):
         """The name as the data spell it. Raises why, if that column could not be read as numbers."""
         names = [*self.columns, *self._unread]
         if not matching(str(name), names):
+            if levels := self._levels(name):
+                raise InputError(
+                    f"{quoted(name)} has a series for each {' and '.join(self._by)}",
+                    f"Name one of {listed(levels.values())}.",
+                    file=self._name,
+                )
             if len(self.columns) == 1 and matching(str(name), self._aliases):
                 return next(iter(self.columns))
             if matching(str(name), [self._time_name]):
@@ -97,7 +145,8 @@ class Data(Result):
         return found
 
     def _fields(self) -> dict[str, Any]:
-        return {"time": labels(self.time), "columns": self.columns}
+        ranges = {name: {"low": low, "high": high} for name, (low, high) in self._ranges.items()}
+        return {"time": labels(self.time), "columns": self.columns} | ({"ranges": ranges} if ranges else {})
 
     def _sections(self) -> list[Section]:
         uneven = self._clock.uneven()
@@ -108,13 +157,35 @@ class Data(Result):
         if len(self.time) > 1:
             others = f", with {uneven:,} other gap{'s' * (uneven > 1)}" if uneven else ""
             overview.append(["spacing", self._clock.describe() + others])
+        if self._unit:
+            overview.append(["unit", self._unit])
+        if self._since_last:
+            overview.append(["interval", "since the row before"])
+        notes = list(self._notes)
+        if not self._since_last and (pooled := list(itertools.islice(filter(self._pooled, self.columns), 6))):
+            notes.append(
+                f"In {listed(pooled)}, the row after a gap seems to hold the counts of the gap too. "
+                "If so, give --interval since-last."
+            )
         header = ["column", "values", "missing", "first", "last", "least", "most", "most at", "sum"]
         rows = [self._summary(name, values) for name, values in self.columns.items()]
-        return [Section(self._name, rows=overview, notes=self._notes), Section("Columns", header, rows)]
+        sections = [Section(self._name, rows=overview, notes=notes), Section("Columns", header, rows)]
+        return sections + ([self._range_section()] if self._ranges else [])
+
+    def _range_section(self) -> Section:
+        rows: list[list[Cell]] = []
+        for name, (low, high) in self._ranges.items():
+            ranged = ~np.isnan(low)
+            texts = list(dict.fromkeys(map(range_text, low[ranged], high[ranged])))
+            rows.append([name, f"{ranged.sum():,}", ", ".join(texts[:5]) + ", ..." * (len(texts) > 5)])
+        return Section(
+            "Ranges", ["column", "rows", "ranges"], rows, notes=["The figures above leave these out."]
+        )
 
     def _summary(self, name: str, values: Floats) -> list[Cell]:
         known = values[~np.isnan(values)]
-        counts: list[Cell] = [name, f"{len(known):,}", f"{len(values) - len(known):,}"]
+        ranged = np.count_nonzero(~np.isnan(self._ranges[name][0])) if name in self._ranges else 0
+        counts: list[Cell] = [name, f"{len(known):,}", f"{len(values) - len(known) - ranged:,}"]
         if not known.size:
             return counts + [None] * 6
         with np.errstate(over="ignore", invalid="ignore"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kermack.base.arrays import Indices
 from kermack.base.errors import InputError
 from kermack.tables.cells import (
     Cells,
@@ -58,6 +59,7 @@ _QUALIFIERS = {
 _QUALIFIERS |= {
     "report", "reporting", "onset", "outbreak", "epidemic", "study", "elapsed", "in", "of", "the", "d",
 }  # fmt: skip
+_DAY_AND_MONTH = re.compile(r"^(\d\d?)(?:-(?=\d\d?$)|\.(?=\d\d$))")
 _RANGES: dict[str | None, tuple[int, int]] = {"year": (1000, 9998), "month": (1, 12), "week": (0, 53)}
 
 
@@ -200,12 +202,36 @@ def _unprefixed(cells: Cells) -> Cells:
 
 
 def read_axis(
-    table: Table, names: list[str], options: DataOptions, marks: Marks, missing: Collection[str]
+    table: Table,
+    names: list[str],
+    options: DataOptions,
+    marks: Marks,
+    missing: Collection[str],
+    series: Indices | None = None,
 ) -> Axis:
-    """Read the columns that ``time_columns`` chose."""
-    if not names:
-        return _row_numbers(table)
+    """Read the columns that ``time_columns`` chose. ``series`` tells the rows of a long table apart."""
+    axis = _axis(table, names, options, marks, missing, series) if names else _row_numbers(table)
+    if "year" in options and not (axis.reader and axis.reader.rolled):
+        raise InputError(
+            f"--year is for dates without a year, such as 22 Mar, and {quoted(axis.name)} holds none",
+            "Leave out --year, or choose the column with --time.",
+            file=table.name,
+        )
+    return axis
+
+
+def _axis(
+    table: Table,
+    names: list[str],
+    options: DataOptions,
+    marks: Marks,
+    missing: Collection[str],
+    series: Indices | None,
+) -> Axis:
     name, cells = names[0], table.columns[names[0]]
+    if "year" in options and cells.dtype == object:  # only now are 12-31 and 31.12 no range and no number
+        texts, codes = distinct(cells)
+        cells = np.array([_DAY_AND_MONTH.sub(r"\1/", text) for text in texts], object)[codes]
     title = f"column {quoted(name)}"
     if len(names) > 1:
         name, title, cells = "date", *_joined(table, names)
@@ -228,28 +254,31 @@ def read_axis(
     reader = DateReader(
         title, table.name, options.get("date_order"), options.get("weeks"), table.notes, table.warnings
     )
-    return Axis(name, reader.read(cells, table.lines), names, cells, reader)
+    reader.year = options.get("year")
+    return Axis(name, reader.read(cells, table.lines, series), names, cells, reader)
 
 
 def unwrapped(times: Times, axis: Axis, table: Table) -> Times:
     """Numeric times in file order, with weeks such as 51, 52, 1, 2 counted on instead of sorted apart."""
     steps = np.diff(times)
-    if (steps >= 0).all() or (steps <= 0).all() or len(np.unique(times)) < len(times):
+    if (steps >= 0).all() or (steps <= 0).all():
         return times
+    firsts = times[np.sort(np.unique(times, return_index=True)[1])]  # a long table has each time often
     unit = unit_of(axis.name)
     ends = {"week": (52, 53), "month": (12,), "day": (28, 29, 30, 31, 365, 366)}.get(unit or "", ())
     for direction in (1, -1):
-        ordered = times[::direction]
+        ordered = firsts[::direction]
         turns = np.flatnonzero(np.diff(ordered) < 0) + 1
         if len(turns) == 1 and ordered[turns[0]] == 1 and ordered[turns[0] - 1] in ends:
             last = ordered[turns[0] - 1]
             table.warnings.append(
                 f"In column {quoted(axis.name)}, the 1 after {last:g} is counted on as {last + 1:g}."
             )
-            return np.asarray(ordered + last * (np.arange(len(times)) >= turns[0]))[::direction]
-    table.warnings.append(
-        f"The times in column {quoted(axis.name)} are out of order, and the rows are sorted by them."
-    )
+            return np.asarray(times + last * np.isin(times, ordered[turns[0] :]))
+    if len(firsts) == len(times):
+        table.warnings.append(
+            f"The times in column {quoted(axis.name)} are out of order, and the rows are sorted by them."
+        )
     return times
 
 

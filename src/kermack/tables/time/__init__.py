@@ -7,6 +7,7 @@ from kermack.base.exports import on_demand
 if TYPE_CHECKING:
     from .clock import Clock as Clock, Times as Times, label as label, labels as labels
     from .dates import WEEK_WORDS as WEEK_WORDS, DateReader as DateReader
+    from .gaps import looks_pooled as looks_pooled
     from .spellings import month_number as month_number, spelled as spelled
     from .weeks import LAST_DAY as LAST_DAY
 else:

@@ -7,7 +7,7 @@ import contextlib
 import datetime as dt
 import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +18,7 @@ from kermack.base.errors import InputError
 from kermack.tables.cells import Cells, distinct, quoted, words
 from kermack.tables.time.spellings import Spelled, spelled
 from kermack.tables.time.weeks import LAST_DAY, week_end, week_system
+from kermack.tables.time.years import years_passed
 
 Dates = NDArray[np.datetime64]
 WEEK_WORDS = {"week", "weeks", "wk", "epiweek", "isoweek", "yearweek", "mmwrweek", "weeknum", "kw"}
@@ -27,6 +28,8 @@ _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, m
 _ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _NOT_A_TIME = np.iinfo(np.int64).min
+_YEARLESS = {"yearless", "pair", "short"}
+_LEAP = 2000
 _Numbers = tuple[int, int, int]
 
 
@@ -44,10 +47,19 @@ class DateReader:
     """Each row's seconds ahead of UTC, where they are not all the same."""
     period: str = "day"
     """What each cell names: a day, a week or a month."""
+    whole: str | None = None
+    """The week, month or quarter, if every cell names a whole one."""
+    year: int | None = None
+    """The year of the earliest date, for dates that have none."""
+    rolled: bool = False
+    """Whether that year was needed."""
     _pivot: int = 50
 
-    def read(self, cells: Cells, lines: Indices) -> Dates:
-        """Each cell's date and time as written, to the second. NaT where it is not a date."""
+    def read(self, cells: Cells, lines: Indices, series: Indices | None = None) -> Dates:
+        """Each cell's date and time as written, to the second. NaT where it is not a date.
+
+        ``series`` tells the rows of a long table apart, which matters to dates without a year.
+        """
         texts, codes = distinct(cells)
         if all(map(_ISO.fullmatch, texts)):
             with contextlib.suppress(ValueError):
@@ -65,8 +77,12 @@ class DateReader:
 
         months = [numbers[1] for numbers in forms.get("short", ())]
         monthly = len(months) > 1 and all(a != b for a, b in itertools.pairwise(months))
-        if forms and set(forms) <= {"yearless", "short"} and ("yearless" in forms or not monthly):
-            hint = "Write the dates with their year, such as 2020-03-01."
+        if forms and set(forms) <= _YEARLESS and self.year:
+            return self._in_years(parts, codes, series, self.year, fault)
+        if forms and set(forms) <= _YEARLESS and (set(forms) != {"short"} or not monthly):
+            hint = (
+                "Give the year of the earliest date, such as --year 2020, or write the dates with their year."
+            )
             raise fault(min(min(found.values()) for found in forms.values()), "has no year", hint)
         self._choose_century(forms)
         if "open" in forms and not self.order:
@@ -84,6 +100,13 @@ class DateReader:
         if "open" in forms and self.order:
             self.notes.append(f"Dates are read as {_ORDERS[self.order]}.")
         meaning = self._settle_periods(forms)
+        meant = {meaning.get(form, form).replace("short", "month") for form in forms}
+        if (
+            len(meant) == 1
+            and meant <= {"week", "month", "quarter"}
+            and not any(n[2] for n in forms.get("week", ()))
+        ):
+            self.whole = meant.pop()
         known = {(form, n): self._day(meaning.get(form, form), n) for form in forms for n in forms[form]}
 
         def seconds(part: Spelled | None) -> int:
@@ -93,6 +116,55 @@ class DateReader:
         if len({part.offset for part in parts if part}) > 1:
             self.offsets = np.array([part.offset if part else 0 for part in parts], np.int64)[codes]
         return np.array([seconds(part) for part in parts], np.int64).view("datetime64[s]")[codes]
+
+    def _in_years(
+        self,
+        parts: list[Spelled | None],
+        codes: Indices,
+        series: Indices | None,
+        year: int,
+        fault: Callable[[int, str, str], InputError],
+    ) -> Dates:
+        """Dates without a year, which start in ``year`` and roll over at New Year."""
+
+        def in_leap_year(part: Spelled | None, order: str) -> int:
+            day, month, _ = part.numbers if part else (0, 0, 0)
+            if part and part.form == "pair" and order != "dmy":
+                day, month = month, day
+            found = _day_number(_LEAP, month, day)
+            return -1 if found is None else found + _EPOCH - dt.date(_LEAP, 1, 1).toordinal()
+
+        readings = {
+            order: np.array([in_leap_year(part, order) for part in parts]) for order in ("dmy", "mdy")
+        }
+        if (differing := readings["dmy"] != readings["mdy"]).any() and not self.order:
+            misfits = {order: int((days < 0).sum()) for order, days in readings.items()}
+            if misfits["dmy"] == misfits["mdy"]:
+                hint = "Give --date-order dmy (day, month) or --date-order mdy (month, day)."
+                raise fault(int(np.argmax(differing)), "could be read in two ways", hint)
+            self.order = min(misfits, key=misfits.__getitem__)
+        days = readings["dmy" if self.order == "dmy" else "mdy"][codes]
+        dates = np.full(len(codes), _NOT_A_TIME).view("datetime64[s]")
+        self.rolled = True
+        if not (rows := np.flatnonzero(days >= 0)).size:
+            return dates
+        passed = years_passed(days[rows], None if series is None else series[rows])
+        if passed is None or year + passed.max() > 9998:
+            hint = "Put the rows in order of time, or write the dates with their year."
+            raise fault(
+                int(codes[rows[0]]), "has no year, and the order of the rows does not show New Year", hint
+            )
+        years = year + passed
+        leap = (years % 4 == 0) & ((years % 100 != 0) | (years % 400 == 0))
+        seconds = np.array([part.seconds if part else 0 for part in parts])[codes[rows]]
+        seconds += 86400 * (days[rows] - (~leap & (days[rows] > 59)))
+        found = (years - 1970).astype("datetime64[Y]") + seconds.astype("timedelta64[s]")
+        real = leap | (days[rows] != 59)  # 29 February
+        dates[rows[real]] = found[real]
+        first, last = found.min().astype("datetime64[D]"), found.max().astype("datetime64[D]")
+        said = self.warnings if last - first >= np.timedelta64(366, "D") else self.notes
+        said.append(f"The dates have no year, and are taken to run from {first} to {last}.")
+        return dates
 
     def _choose_century(self, forms: dict[str, dict[_Numbers, int]]) -> None:
         """Years of two digits lie in 1950 to 2049, unless the column runs on through 49 and 50."""
@@ -145,7 +217,7 @@ class DateReader:
             self.notes.append(
                 f"Each {self.weeks.upper()} week is dated by its last day, a {LAST_DAY[self.weeks]}."
             )
-        if forms.keys() & {"month", "short"} or (parts and not weekly):
+        if forms.keys() & {"month", "quarter", "short"} or (parts and not weekly):
             self.period = "month"
             self.notes.append("Each month or quarter is dated by its last day.")
         return {"part": "week" if weekly else "month"}
@@ -164,7 +236,7 @@ class DateReader:
                 return None if end is None else end - (7 - day) % 7
             case "short":
                 return self._day("month", (self._full_year(year), part, 0))
-            case "month" if year > 0 and 1 <= part <= 12:
+            case "month" | "quarter" if year > 0 and 1 <= part <= 12:
                 return _day_number(year, part, calendar.monthrange(year, part)[1])
         return None
 

@@ -53,7 +53,8 @@ class Spelled(NamedTuple):
 
     The forms are "ymd"; "open" (three numbers in an order yet to be settled); "named" (a number either
     side of a month's name, neither plainly the year); "week" (year, week, weekday or 0); "month";
-    "part" (a year and its month or week); "short" (Jan-20, with a day or a year); and "yearless".
+    "quarter" (year, last month); "part" (a year and its month or week); "short" (Jan-20, with a day or a
+    year); "yearless" (day, month); and "pair" (a day and a month in an order yet to be settled).
     ``offset`` is the seconds ahead of UTC.
     """
 
@@ -106,9 +107,9 @@ def _day(text: str) -> tuple[str, tuple[int, int, int]] | None:
     if match := _YEAR_PART.fullmatch(text):
         return "part", (int(match[1] or match[4]), int(match[2] or match[3]), 0)
     if match := _QUARTER.fullmatch(text):
-        return "month", (int(match[1] or match[4]), 3 * int(match[2] or match[3]), 0)
-    if re.fullmatch(r"\d\d?/\d\d?|\d\d?\.\d\d?\.", text):
-        return "yearless", (0, 0, 0)
+        return "quarter", (int(match[1] or match[4]), 3 * int(match[2] or match[3]), 0)
+    if match := re.fullmatch(r"(\d\d?)/(\d\d?)|(\d\d?)\.(\d\d?)\.", text):
+        return "pair", (int(match[1] or match[3]), int(match[2] or match[4]), 0)
     return _with_month_name(text)
 
 
@@ -127,7 +128,7 @@ def _with_month_name(text: str) -> tuple[str, tuple[int, int, int]] | None:
         case [2] if tokens[0] == names[0]:
             return "short", (first, month, 0)
         case [1 | 2]:
-            return "yearless", (0, 0, 0)
+            return "yearless", (first, month, 0)
         case [4, 1 | 2]:
             return "ymd", (first, month, last)
         case [1 | 2, 4]:

@@ -18,7 +18,19 @@ _DOTTED = 120  # rows; more are drawn as a line alone
 def _telling(data: Data, name: str) -> bool:
     """Whether a column is neither constant nor a part of the date."""
     calendar = data.time.dtype.kind == "M" and name.lower() in ("day", "week", "month", "year")
-    return not calendar and bool(np.nanmin(data.columns[name]) < np.nanmax(data.columns[name]))
+    values = data.columns[name]
+    return not calendar and (name in data._ranges or bool(np.nanmin(values) < np.nanmax(values)))
+
+
+def _draw_ranges(panel: Any, data: Data, name: str, shade: Any, log: bool) -> None:
+    """A bar for each range. One without a top is an arrowhead, and one without a bottom runs down to 0."""
+    low, high = data._ranges[name]
+    topless, bars = np.isposinf(high), np.isfinite(high)
+    floor = high / 10 if log else np.where(high > 0, 0.0, high)
+    bottom = np.where(low > 0 if log else np.isfinite(low), low, floor)
+    panel.vlines(data.time[bars], bottom[bars], high[bars], color=shade, linewidth=3, alpha=0.45)
+    panel.plot(data.time[bars], high[bars], "_", color=shade)
+    panel.plot(data.time[topless], low[topless], "^", color=shade, markerfacecolor="none")
 
 
 def draw_data(data: Data, ax: Any = None, *, of: Any = None, log: bool = False) -> Any:
@@ -27,9 +39,12 @@ def draw_data(data: Data, ax: Any = None, *, of: Any = None, log: bool = False) 
 
     log = switch(log, "log")
     asked = [part for text in listed(of, "--of") for part in ([text] if text in data else shared.named(text))]
-    filled = [name for name, values in data.columns.items() if not np.isnan(values).all()]
+    filled = [
+        name for name, values in data.columns.items() if name in data._ranges or not np.isnan(values).all()
+    ]
     telling = [name for name in filled if _telling(data, name)] or filled
-    names = [data._column_name(name) for name in asked] or telling[:_USUAL_PANELS]
+    families = [data._levels(name).values() or [data._column_name(name)] for name in asked]
+    names = [name for family in families for name in family] or telling[:_USUAL_PANELS]
     if not names:
         raise InputError(
             "the data have no values to draw", "Check --where, --from and --to.", file=data._name
@@ -51,6 +66,8 @@ def draw_data(data: Data, ax: Any = None, *, of: Any = None, log: bool = False) 
         }
         shade = style.nth(index if together else 0)
         panel.plot(data.time, values, color=shade, linewidth=1.1, label=style.text(name), **manner)
+        if name in data._ranges:
+            _draw_ranges(panel, data, name, shade, log)
         if (negative := values < 0).any() and not log and negative.mean() < 0.1:
             panel.plot(data.time[negative], values[negative], "x", color=style.nth(1), label="negative")
         if len(axes) > 1:
