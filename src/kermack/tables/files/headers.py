@@ -150,7 +150,12 @@ def find_table(grid: Grid) -> Table:
         grid.warnings.append(
             "The empty line under the header is skipped. If it is a missing value, write NA on it."
         )
-    if header is not None and cells.shape[1] == 1 and gives_units(cells[first]):
+    if (
+        header is not None
+        and cells.shape[1] == 1
+        and gives_units(cells[first])
+        and not _stands_for_number(cells[first, 0])
+    ):
         grid.warnings.append(
             f"The {quoted(cells[first, 0])} under the header, on line {grid.lines[first]}, is read as a missing "
             "value. If it stands for the unit, remove it, since it shifts every later time."

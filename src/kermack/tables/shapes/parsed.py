@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -81,6 +82,14 @@ class Parsed:
     @functools.cached_property
     def _rows(self) -> Indices:
         return np.arange(len(self.table.lines))
+
+    @functools.cached_property
+    def codes(self) -> list[str]:
+        """The columns of labels that are written as numbers, though 06 is not 6."""
+        named = [name for name in self.numbers if names_labels(name)]
+        if not any(column.numeric for name, column in self.numbers.items() if name not in named):
+            return []
+        return [name for name in named if any(re.fullmatch(r"0\d+", text) for text in self.labels[name][0])]
 
     def is_line_list(self, repeats: bool) -> bool:
         """Whether each row is evidently one person, given whether any rows share a day."""
@@ -164,4 +173,5 @@ class Parsed:
 
     def _revisions(self, name: str) -> Revisions:
         times = np.unique(self.axis.times, return_inverse=True)[1]
-        return Revisions(self.labels, name, times, list(self.numbers), self.by, self.options)
+        timed = ~np.isnan(self.axis.times)
+        return Revisions(self.labels, name, times, list(self.numbers), self.by, self.options, timed)

@@ -100,7 +100,7 @@ class Source:
     def read(self, **more: Unpack[DataOptions]) -> Data:
         """The series under further options. A row must meet both the first ``where`` and this one."""
         more = checked(more)
-        for name in ("sheet", "encoding", "separator"):
+        for name in ("sheet", "encoding", "separator", "year"):
             if name in more and more.get(name) != self._options.get(name):
                 raise InputError(f"--{name} comes too late", "Give it when the file is opened.")
         options = checked(self._options | more)
@@ -118,7 +118,7 @@ class Source:
 
     @functools.cached_property
     def _headers(self) -> dict[str, str]:
-        return time_headers(self._table) if self._earlier is None else {}
+        return time_headers(self._table, "year" in self._options) if self._earlier is None else {}
 
     def _is_wide(self, options: DataOptions) -> bool:
         time, table = options.get("time"), self._table
@@ -201,6 +201,7 @@ def _inherit(result: Data, earlier: Data) -> Data:
     result._unread, result._faulty = earlier._unread | result._unread, earlier._faulty + result._faulty
     result._aliases, result._as_of = earlier._aliases, earlier._as_of
     result._counted |= earlier._counted
+    result._before = earlier._before if result._before is None else result._before
     result.warnings = list(dict.fromkeys(result.warnings))
     families = {
         name: family

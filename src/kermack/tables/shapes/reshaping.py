@@ -23,7 +23,7 @@ from kermack.tables.cells import (
 )
 from kermack.tables.files import Table, kind, unique_names
 from kermack.tables.shapes.selection import names_labels
-from kermack.tables.shapes.time_column import COUNT_WORDS, date_columns, unit_of
+from kermack.tables.shapes.time_column import COUNT_WORDS, DAY_AND_MONTH, date_columns, unit_of
 from kermack.tables.time import Times, label
 
 _PERSON = {"age", "sex", "gender", "outcome", "name", "alter", "geschlecht", "edad", "sexo", "infector"}
@@ -32,11 +32,15 @@ _DETAILS = {"years", "yrs", "in", "at", "onset", "group", "x", "y", "case", "pat
 _SUBJECTS = {"case", "patient", "person", "subject"}
 
 
-def time_headers(table: Table) -> dict[str, str]:
+def time_headers(table: Table, yearless: bool) -> dict[str, str]:
     """The columns of a wide table that are named after times, each with its time as text."""
     # R turns the header 1/22/20 into X1.22.20.
     names = {name: re.sub(r"^X(?=\d)", "", name) for name in table.columns}
-    dated = {name: text for name, text in names.items() if kind(text[:500]) == "date"}
+    dated = {
+        name: text
+        for name, text in names.items()
+        if kind(text[:500]) == "date" or (yearless and DAY_AND_MONTH.fullmatch(text))
+    }
     if len(dated) > 1:
         return dated
     numbered = {

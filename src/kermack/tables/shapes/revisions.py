@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kermack.base.arrays import Indices
+from kermack.base.arrays import Flags, Indices
 from kermack.base.errors import InputError
 from kermack.tables.cells import MISSING, DataOptions, Marks, Numbers, as_text, listed, quoted, spread, words
 from kermack.tables.files import Table
@@ -47,6 +47,7 @@ class Revisions:
     """Which rows are revisions of one another, and when each was published.
 
     ``times`` is equal for rows of one time, and ``others`` are the columns that may tell such rows apart.
+    Only the rows that are ``timed`` need a date of publication.
     """
 
     def __init__(
@@ -57,8 +58,9 @@ class Revisions:
         others: list[str],
         by: Sequence[str],
         options: DataOptions,
+        timed: Flags | bool = True,
     ) -> None:
-        self.name = name
+        self.name, self._timed = name, timed
         self._labels, self._table, self._options, self._times = labels, labels.table, options, times
         self._editions = labels[name][1]
         self._keys, self._remarks = self._keyed(others, by)
@@ -95,7 +97,8 @@ class Revisions:
             "weeks": self._options.get("weeks"),
         }
         axis = read_axis(alone, [self.name], given, Marks([], ".", None), MISSING)
-        if (bad := np.flatnonzero(np.isnan(axis.times))).size:
+        undated = np.isnan(axis.times)
+        if (bad := np.flatnonzero(undated & (self._timed | undated.all()))).size:
             raise InputError(
                 f"{quoted(as_text(cells[bad[0]]))} in column {quoted(self.name)} is not a date",
                 "Give every row the date of its revision.",
@@ -103,7 +106,8 @@ class Revisions:
                 line=int(table.lines[bad[0]]),
             )
         order, weeks = (axis.reader.order, axis.reader.weeks) if axis.reader else (None, None)
-        return axis.times, Clock(axis.times[:1], order, weeks)
+        stamps = np.where(undated, axis.times[~undated].min(), axis.times)
+        return stamps, Clock(stamps[:1], order, weeks)
 
     def dates(self, rows: Indices) -> list[np.datetime64]:
         """The days on which the rows were published. One date throughout only says when the file was made."""

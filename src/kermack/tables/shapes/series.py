@@ -41,7 +41,9 @@ class Data(Result):
     _since_last = False
     """Whether each row counts all since the row before."""
     _period: str | None = None
-    """The week, month or quarter, if each row is a whole one and is dated by its last day."""
+    """The day, week, month or the like, if each row stands for one. A date is then its last day."""
+    _before: Any = None
+    """The time of the row before the first, if --from left it out: where a since-last count begins."""
     _as_of: Moment | None = None
     _counted = False
     """Whether the values are counts of the rows of a line list."""
@@ -166,6 +168,10 @@ class Data(Result):
             notes.append(
                 f"In {listed(pooled)}, the row after a gap seems to hold the counts of the gap too. "
                 "If so, give --interval since-last."
+            )
+        if not (self._unit or self._clock.dated) and self._period not in (None, "day"):
+            notes.append(
+                f"For a model that does not count in {self._period}s, give --data-unit {self._period}."
             )
         header = ["column", "values", "missing", "first", "last", "least", "most", "most at", "sum"]
         rows = [self._summary(name, values) for name, values in self.columns.items()]

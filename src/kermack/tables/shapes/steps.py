@@ -17,7 +17,7 @@ from kermack.tables.shapes.parsed import Parsed
 from kermack.tables.shapes.selection import names_labels
 from kermack.tables.shapes.series import Data
 from kermack.tables.shapes.sums import Column
-from kermack.tables.shapes.time_column import Axis, unwrapped
+from kermack.tables.shapes.time_column import DAY_AND_MONTH, Axis, period_of, unwrapped
 from kermack.tables.time import LAST_DAY, Clock, Times, label
 
 
@@ -46,11 +46,12 @@ class Reading:
         rows, times = rows[ascending], times[ascending]
         if counting := options.get("count") or self._evident_count(axis, times):
             data = self._counted(rows, times, counting)
-            data._period = counting if dated and counting != "day" else None
+            data._period = counting if dated else None
         else:
             kept = self._within(times)
             data = self._observed(rows[kept], times[kept], may_sum)
-            data._period = axis.reader.whole if axis.reader else table.periods.get(axis.name)
+            data._period = period_of(axis, data.time, table, options.get("data_unit"))
+            data._before = None if kept[0] else times[np.argmax(kept) - 1]
         others = [name for name in parsed.dates if name not in parsed.time_names]
         if others and "time" not in options:
             table.notes.append(f"The times are from {quoted(axis.name)}. For {listed(others)}, give --time.")
@@ -113,6 +114,8 @@ class Reading:
                 hint += f" The column is read with --date-order {self.order}."
             if self.weeks:
                 what, hint = "a week of that year", hint + f" The column is read with --weeks {self.weeks}."
+        elif DAY_AND_MONTH.fullmatch(cell):
+            hint = "If it is a date without a year, give that of the earliest date, such as --year 2020."
         place = " and ".join(map(quoted, axis.columns))
         return InputError(
             f"{quoted(cell)} in column {place} is not {what}", hint, file=self.table.name, line=line
@@ -256,6 +259,10 @@ class Reading:
         table, unread, columns = self.table, self.unread, {}
         censored = self.options.get("censored", False)
         for name, column in self.numbers.items():
+            if name in self.parsed.codes:
+                hint = "Choose among them with --where, or give --by for a series of each."
+                unread[name] = InputError(f"column {quoted(name)} holds labels", hint, file=table.name)
+                continue
             try:
                 values = column.read(rows, table.lines, name, table.name, self.marks, censored)
             except InputError as error:

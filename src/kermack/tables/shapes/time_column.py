@@ -59,7 +59,8 @@ _QUALIFIERS = {
 _QUALIFIERS |= {
     "report", "reporting", "onset", "outbreak", "epidemic", "study", "elapsed", "in", "of", "the", "d",
 }  # fmt: skip
-_DAY_AND_MONTH = re.compile(r"^(\d\d?)(?:-(?=\d\d?$)|\.(?=\d\d$))")
+DAY_AND_MONTH = re.compile(r"(\d\d?)(?:[-/]|\.(?=\d\d))(\d\d?)")
+"""A date only if a year is given: otherwise 12-31 may be a range, 31.12 a number and 1/2 a share."""
 _RANGES: dict[str | None, tuple[int, int]] = {"year": (1000, 9998), "month": (1, 12), "week": (0, 53)}
 
 
@@ -229,9 +230,10 @@ def _axis(
     series: Indices | None,
 ) -> Axis:
     name, cells = names[0], table.columns[names[0]]
-    if "year" in options and cells.dtype == object:  # only now are 12-31 and 31.12 no range and no number
+    if "year" in options and cells.dtype == object:
         texts, codes = distinct(cells)
-        cells = np.array([_DAY_AND_MONTH.sub(r"\1/", text) for text in texts], object)[codes]
+        pairs = [f"{m[1]:0>2}/{m[2]}" if (m := DAY_AND_MONTH.fullmatch(text)) else text for text in texts]
+        cells = np.array(pairs, object)[codes]
     title = f"column {quoted(name)}"
     if len(names) > 1:
         name, title, cells = "date", *_joined(table, names)
@@ -256,6 +258,21 @@ def _axis(
     )
     reader.year = options.get("year")
     return Axis(name, reader.read(cells, table.lines, series), names, cells, reader)
+
+
+def period_of(axis: Axis, times: Times, table: Table, unit: str | None) -> str | None:
+    """The period that each row stands for, if the cells, the column's name or rows a day apart say so."""
+    stated = axis.reader.whole if axis.reader else table.periods.get(axis.name)
+    steps, tokens = np.diff(times), set(words(axis.name))
+    if times.dtype.kind != "M":
+        unit = unit or (None if "biweek" in tokens else unit_of(axis.name))
+        return unit if unit != "time" and steps.size and steps.min() == 1 else None
+    if stated or not steps.size or times.dtype != "datetime64[D]":
+        return stated
+    days = steps.astype(np.int64)
+    if tokens & WEEK_WORDS and tokens & {"end", "ending", "ended"} and not (days % 7).any():
+        return "week"
+    return "day" if np.median(days) == 1 else None
 
 
 def unwrapped(times: Times, axis: Axis, table: Table) -> Times:
@@ -327,7 +344,7 @@ def _coded_dates(values: Times, name: str, table: Table) -> Cells | None:
     known = values[~np.isnan(values)]
     if not known.size or known.min() < 1000:
         return None
-    dated, unit = _is_called_date(name) or words(name) == ["data"], unit_of(name)
+    dated, unit = _is_called_date(name) or "".join(words(name)) in ("data", "asof"), unit_of(name)
     low, high, whole = known.min(), known.max(), bool((known % 1 == 0).all())
     filled = np.nan_to_num(values, nan=low)
     pattern = None
