@@ -3,7 +3,7 @@
 import numpy as np
 
 from kermack.tables.shapes.matrices import read_labelled
-from kermack.tables.shapes.read import read_data
+from kermack.tables.shapes.read import Source, read_data
 
 
 def extent(data):
@@ -52,3 +52,15 @@ def test_contacts_and_population(real_data):
     people = read_labelled(real_data / "un_population_by_age_2020_GBR.csv")
     assert people.column_labels == [f"age{age}" for age in range(0, 101, 5)]
     assert people.values[0, 1] == 4119.566
+
+
+def test_revisions(real_data):
+    source = Source(real_data / "flusight_vintages.csv.gz")
+    assert (len(source.revisions), len(source.labels("location"))) == (85, 10)
+    data = source.read(where={"location": "06"}, as_of=source.revisions[0])
+    assert (list(data), len(data.time), data["value"][:3].tolist()) == (["value"], 87, [36, 15, 27])
+
+
+def test_a_nation_among_its_states(real_data):
+    (warning,) = read_data(real_data / "flusight_admissions.csv", sum=True).warnings
+    assert '"location=US"' in warning

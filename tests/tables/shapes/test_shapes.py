@@ -175,3 +175,12 @@ def test_data_can_be_read_again_and_pickled():
 def test_bad_arguments(source, options, message):
     with pytest.raises(InputError, match=message):
         read_data(source, **options)
+
+
+@pytest.mark.parametrize("cells", [["(148)", "5", "9"], ["5", "(148)", "9"], ["5", "9", "(148)"]])
+@pytest.mark.parametrize("timed", [True, False])
+def test_brackets_make_a_number_negative(cells, timed):
+    rows = [f"{i},{cell}" for i, cell in enumerate(cells)] if timed else cells
+    read = read_data("\n".join(["day,cases" if timed else "cases", *rows]).encode())
+    assert read["cases"].tolist() == [-148 if "(" in cell else int(cell) for cell in cells]
+    assert "read as negative" in read.warnings[0]
