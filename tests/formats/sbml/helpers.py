@@ -71,12 +71,14 @@ class File:
         getattr(self.model, f"create{kind}")().setMath(_maths(formula))
         return self
 
-    def event(self, trigger, initially=True, delay=None, priority=None, early=True, **values):
+    def event(
+        self, trigger, initially=True, delay=None, priority=None, early=True, persistent=True, **values
+    ):
         event = _configure(self.model.createEvent(), id=f"e{self.model.getNumEvents()}")
         event.setUseValuesFromTriggerTime(early)
         condition = _configure(event.createTrigger(), math=_maths(trigger))
         condition.setInitialValue(initially)
-        condition.setPersistent(True)
+        condition.setPersistent(persistent)
         if delay:
             event.createDelay().setMath(_maths(delay))
         if priority:

@@ -96,6 +96,19 @@ FEATURES = {
         .event("time >= 2.5", priority="1", early=False, A="2 * A")
         .event("time >= 2.5", priority="2", early=False, A="A + 10")
     ),
+    "a delay": lambda: File().event("A < 70", delay="1.25", A="A + 40", k="1.5 * k"),
+    "a computed delay": lambda: File().event("A < 70", delay="B / 25", early=False, A="A + 40"),
+    "a delay that lapses": lambda: (
+        File().event("A < 80 && A > 70", delay="2", persistent=False, B="0").event("A < 60", delay="1", k="0")
+    ),
+    "several firings waiting": lambda: File().event("sin(5 * time) > 0.5", delay="3.3", B="A"),
+    "a computed priority": lambda: (
+        File()
+        .event("time >= 2.5", priority="A", early=False, B="2 * B")
+        .event("time >= 2.5", priority="90", early=False, B="B + 10")
+    ),
+    "a rate of change": lambda: File().species("C", 0).rate("C", "rateOf(B) - 2 * rateOf(A) + rateOf(k)"),
+    "a peak": lambda: File().reaction("r", {"B": 2}, {}, "0.2 * B").event("rateOf(B) < 0", k="0.01"),
     "conversion factor": converted,
     "stoichiometry by formula": computed_stoichiometry,
     "stoichiometry by id": named_stoichiometry,
@@ -209,12 +222,12 @@ def doubling(body):
 REFUSED = {
     "algebraic rule": lambda: File().formula("AlgebraicRule", "k - 1").text,
     "constraint": lambda: File().formula("Constraint", "A > 1").text,
-    'event "e1" has a delay': lambda: File().event("A < 5", delay="2", A="9").text,
-    "priority": lambda: File().event("A < 5", priority="A", A="9").text,
-    "equality": lambda: File().event("time == 3 && A > 1", A="9").text,
+    'event "e1" has a negative delay': lambda: File().event("A < 5", delay="-2", A="9").text,
+    'event "e1" tests a function of time for equality': lambda: File().event("rem(time, 7) == 0", A="9").text,
     'reaction "decay" is fast': lambda: File(3, 1).text.replace('fast="false"', 'fast="true"'),
     'reaction "r" uses "delay"': lambda: law("delay(A, 1)").text,
-    "rateOf": lambda: law("rateOf(A)").text,
+    '"rateOf" of "k"': lambda: law("rateOf(k)").rule("k", "time").text,
+    '"rateOf" within a function': lambda: law("f(A)").function("f", "lambda(x, rateOf(x))").text,
     "arctan": lambda: law("arctan(A)").text,
     "infinity": lambda: law("INF").text,
     '"kk", which is not declared': lambda: law("kk").text,

@@ -50,6 +50,7 @@ MODELS = {
     "every, with a duration": SIRS.intervene(at=-12.5, every=10, duration=4, set=HALVE),
     "every, until": SIRS.intervene(at=2.5, until=6.5, every=10, set=HALVE),
     "pulses": SIRS.intervene(at=-3.3, every=7, move="S -> R : 0.3 * S"),
+    "when, past a time": SIRS.intervene(when="t > 5 and I > 1", move="S -> R : 0.3 * S"),
     "when, once": SIRS.intervene(when="I > 50", set={"I": 5}),
     "when, repeating": SIRS.intervene(when="I > 50", repeat=True, move="I -> R : 30"),
     "when, until": SIRS.intervene(when="I > 50", until="I < 30", repeat=True, set={"beta": 0.05}),

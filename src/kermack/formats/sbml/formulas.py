@@ -16,7 +16,7 @@ MAX_STEPS = 250_000
 MAX_TEXT = 20_000_000
 
 CHOICE, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
-TIME = "<time>"  # no id looks like this
+TIME, RATE = "<time>", "<rate>"  # no id looks like these; RATE goes before the id whose rate is meant
 
 Blame = Callable[[str, str], InputError]
 
@@ -45,8 +45,9 @@ class Text(NamedTuple):
 
 
 Lookup = Callable[[str], Text]
+Relation = Callable[[str, Sequence[Text]], Text | None]  # another way to write some comparisons
 ZERO, ONE = Text("0"), Text("1")
-_UNDEFINED = Text("0 / 0", PRODUCT)  # a run that reaches it stops, and names the flow
+UNDEFINED = Text("0 / 0", PRODUCT)  # a run that reaches it stops, and names the flow or the intervention
 
 
 def number(value: float) -> Text:
@@ -71,6 +72,30 @@ def over(top: Text, bottom: Text) -> Text:
 
 def plus(*terms: Text) -> Text:
     return _chain("+", SUM, terms, ZERO)
+
+
+def minus(first: Text, *others: Text) -> Text:
+    return _chain("-", SUM, [first, *others], ZERO)
+
+
+def every(*conditions: Text) -> Text:
+    return _chain("and", AND, conditions, ONE)
+
+
+def some(*conditions: Text) -> Text:
+    return _chain("or", OR, conditions, ZERO)
+
+
+def negated(condition: Text) -> Text:
+    return Text(f"not {condition.within(ATOM)}", NOT)
+
+
+def compared(left: Text, sign: str, right: Text) -> Text:
+    return Text(f"{left.within(SUM)} {sign} {right.within(SUM)}", COMPARISON)
+
+
+def either(value: Text, condition: Text, otherwise: Text) -> Text:
+    return _piecewise([value, condition, otherwise])
 
 
 _RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
@@ -114,7 +139,7 @@ _PIECES = 25  # in one run of "if ... else", to stay within the limit of nesting
 
 def _piecewise(args: Sequence[Text]) -> Text:
     pieces = list(zip(args[::2], args[1::2], strict=False))
-    rest = args[-1] if len(args) % 2 else _UNDEFINED
+    rest = args[-1] if len(args) % 2 else UNDEFINED
     if len(pieces) > _PIECES:
         groups = [pieces[i : i + _PIECES] for i in range(0, len(pieces), _PIECES)]
         pieces = [
@@ -170,8 +195,10 @@ class Formulas:
         op = self.operators.get(node.getType(), "unknown")
         return {"e": "exponentiale", "rate_of": "rateOf"}.get(op, op)
 
-    def text(self, node: Any, lookup: Lookup, blame: Blame, depth: int = 0) -> Text:
-        """The expression for a tree, in which ``lookup`` gives the meaning of each id and of ``TIME``."""
+    def text(
+        self, node: Any, lookup: Lookup, blame: Blame, depth: int = 0, relation: Relation | None = None
+    ) -> Text:
+        """The expression for a tree, in which ``lookup`` gives the meaning of each id, ``TIME`` and ``RATE``."""
         if node is None:
             raise blame("has no formula", "Give it one.")
         self.steps += 1
@@ -181,16 +208,21 @@ class Formulas:
         if node.isNumber():
             if math.isinf(value := node.getValue()):
                 raise blame("uses infinity, which is not supported", "Use a large number.")
-            return _UNDEFINED if math.isnan(value) else number(value)
+            return UNDEFINED if math.isnan(value) else number(value)
         if op in ("name", "time"):
             return lookup(TIME if op == "time" else node.getName() or "")
-        args = [self.text(child, lookup, blame, depth + 1) for child in self.operands(node, op)]
+        if op == "rateOf" or (op == "function" and self.stands_for_rate(node.getName())):
+            if node.getNumChildren() != 1 or self.operator(node.getChild(0)) != "name":
+                raise blame('uses "rateOf" of something other than one id', "Give it the id of a species.")
+            return lookup(RATE + (node.getChild(0).getName() or ""))
+        args = [self.text(child, lookup, blame, depth + 1, relation) for child in self.operands(node, op)]
         self.written += sum(len(arg.text) for arg in args)
         if self.steps > MAX_STEPS or self.written > MAX_TEXT:
             raise blame("takes the model's formulas past the limit of their size", "Nest fewer functions.")
         if op == "function":
-            return self.call(node.getName(), args, lookup, blame, depth)
-        result = _applied(op, args)
+            return self.call(node.getName(), args, lookup, blame, depth, relation)
+        result = relation(_RELATIONS[op], args) if relation and op in _RELATIONS and len(args) > 1 else None
+        result = result or _applied(op, args)
         if result is None:
             raise blame(
                 f'uses "{op}" of {len(args)} value{"s" * (len(args) != 1)}, which is not supported',
@@ -202,6 +234,11 @@ class Formulas:
                 "Name its parts with rules.",
             )
         return result
+
+    def stands_for_rate(self, name: str) -> bool:
+        """Before Level 3 Version 2, programs wrote ``rateOf`` as a function of that name with no value."""
+        body = self.functions[name].getBody() if name == "rateOf" and name in self.functions else None
+        return body is not None and body.isNumber() and math.isnan(body.getValue())
 
     def operands(self, node: Any, op: str) -> list[Any]:
         """A node's children, with a chain of one operator made flat."""
@@ -218,8 +255,10 @@ class Formulas:
                 found[:1] = children(found[0])
         return found
 
-    def call(self, name: str, args: list[Text], lookup: Lookup, blame: Blame, depth: int) -> Text:
-        function, key = self.functions.get(name), (name, lookup(TIME), *args)
+    def call(
+        self, name: str, args: list[Text], lookup: Lookup, blame: Blame, depth: int, relation: Relation | None
+    ) -> Text:
+        function, key = self.functions.get(name), (name, relation, lookup(TIME), *args)
         if key in self.called:
             return self.called[key]
         if function is None or function.getBody() is None:
@@ -232,11 +271,16 @@ class Formulas:
         bound = dict(zip(formal, args, strict=True))
 
         def inner(word: str) -> Text:
+            if word.startswith(RATE):
+                raise blame(
+                    f'calls "{name}", which uses "rateOf" within a function; that is not supported',
+                    "Pass the rate to it as an argument.",
+                )
             if word not in bound and word != TIME:
                 raise blame(f'calls "{name}", which uses "{word}"', "Pass that to it as an argument.")
             return bound.get(word) or lookup(word)
 
         self.calling.append(name)
-        self.called[key] = self.text(function.getBody(), inner, blame, depth + 1)
+        self.called[key] = self.text(function.getBody(), inner, blame, depth + 1, relation)
         self.calling.pop()
         return self.called[key]

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from kermack.base.errors import InputError
-from kermack.formats.sbml.events import Event, read_events
-from kermack.formats.sbml.formulas import ONE, Text, number, over, plus, times
+from kermack.formats.sbml.events.encoding import encode
+from kermack.formats.sbml.events.instants import fleeting
+from kermack.formats.sbml.events.reading import read_events
+from kermack.formats.sbml.formulas import ONE, ZERO, Text, minus, number, over, plus, times
 from kermack.formats.sbml.names import SECONDS
 from kermack.formats.sbml.parsing import library, parse_sbml
 from kermack.formats.sbml.signs import needing_sign
 from kermack.formats.sbml.symbols import Symbols, references
-from kermack.model.equations import Arrays
 from kermack.model.language import NAME, TIME_UNITS
 from kermack.model.model import Model, build
 from kermack.model.origin import Origin
@@ -42,6 +42,8 @@ class _Reader:
         self.signed: set[str] = set()
         self.reversible: set[str] = set()
         self.locals: dict[str, dict[str, str]] = {}
+        self.changed_by: dict[str, list[tuple[Any, Any, int]]] = {}  # reaction, reference and direction
+        self.idle = False
         for constraint in self.model.getListOfConstraints():
             if constraint.isSetMath():
                 raise symbols.unsupported(constraint, "a constraint", "Remove it: it changes no trajectory.")
@@ -49,9 +51,50 @@ class _Reader:
             (self.reaction if kind == "reaction" else self.quantity)(key)
         for key in symbols.driven:
             self.rate_rule(key)
-        self.events = read_events(symbols)
-        while symbols.to_freeze:
-            self.freeze(symbols.to_freeze.pop())
+        self.events = read_events(symbols, self.reads)
+        self.catch_up()
+        if not self.flows:  # a model needs a flow, and a compartment for it
+            self.idle = True
+            self.compartments = self.compartments or {symbols.fresh("nothing"): 0.0}
+            self.flows[symbols.fresh("no_change")] = f"-> {next(iter(self.compartments))} : 0"
+
+    def catch_up(self) -> None:
+        """Declare the initial values and the rates of change that formulas have asked for."""
+        symbols = self.symbols
+        while symbols.to_freeze or symbols.to_derive:
+            if symbols.to_freeze:
+                self.freeze(symbols.to_freeze.pop())
+            else:
+                key, frozen = symbols.to_derive.pop()
+                section = self.parameters if frozen else self.computed
+                section[symbols.rates[key, frozen]] = self.rate_of(key, frozen).entry
+
+    def reads(self, text: Text) -> frozenset[str]:
+        """What an expression rests on that can change: ``t``, compartments, and parameters that events set."""
+        self.catch_up()
+        seen, waiting = set(), _WORD.findall(text.text)
+        while waiting:
+            if (name := waiting.pop()) not in seen:
+                seen.add(name)
+                formula = self.computed.get(name, self.flows.get(name, "").rpartition(":")[2])
+                waiting += _WORD.findall(str(formula))
+        switched = (self.symbols.names[key] for key in self.symbols.switched)
+        return frozenset(seen.intersection(["t", *self.compartments, *switched]))
+
+    def rate_of(self, key: str, frozen: bool) -> Text:
+        """The rate of change of what an id means in a formula: for some species, the concentration."""
+        symbols, blame = self.symbols, self.symbols.blame(self.symbols.elements[key])
+        if key in symbols.driven:
+            return symbols.formula(symbols.driven[key].getMath(), symbols.driven[key], frozen)
+        gains: list[Text] = []
+        losses: list[Text] = []
+        for reaction, reference, direction in self.changed_by.get(key, ()):
+            count = self.stoichiometry(reference, reaction, frozen)
+            rate = symbols.meaning(reaction.getId(), blame, frozen)
+            (gains if direction > 0 else losses).append(times(count, rate))
+        if (home := symbols.home(key)) in symbols.driven:  # growth dilutes it
+            losses.append(times(symbols.meaning(key, blame, frozen), symbols.rate(str(home), blame, frozen)))
+        return over(minus(plus(*gains), *losses), symbols.size(key, frozen)) if gains or losses else ZERO
 
     def quantity(self, key: str) -> None:
         symbols, name = self.symbols, self.symbols.names[key]
@@ -100,6 +143,7 @@ class _Reader:
         for reference, direction in references(reaction):
             if not self.moves(reference, reaction):
                 continue
+            self.changed_by.setdefault(reference.getSpecies(), []).append((reaction, reference, direction))
             species, count = symbols.names[reference.getSpecies()], self.stoichiometry(reference, reaction)
             if count.value is None:  # only a flow of its own can scale by a formula, and only as an ODE
                 share = symbols.fresh(f"{name}_{species}")
@@ -134,12 +178,12 @@ class _Reader:
             )
         return True
 
-    def stoichiometry(self, reference: Any, reaction: Any) -> Text:
+    def stoichiometry(self, reference: Any, reaction: Any, frozen: bool = False) -> Text:
         symbols, key = self.symbols, reference.getId()
         if reference.isSetStoichiometryMath():
-            count = symbols.formula(reference.getStoichiometryMath().getMath(), reaction)
+            count = symbols.formula(reference.getStoichiometryMath().getMath(), reaction, frozen)
         elif key and (symbols.changes(key) or key in symbols.initial):
-            count = Text(symbols.names[key])
+            count = symbols.meaning(key, symbols.blame(reaction), frozen)
         elif not (math.isfinite(reference.getStoichiometry()) and reference.getDenominator()):
             raise symbols.blame(reaction)(
                 f'has no stoichiometry for "{reference.getSpecies()}"', "Give it one."
@@ -149,7 +193,7 @@ class _Reader:
         factor = (
             symbols.elements[reference.getSpecies()].getConversionFactor() or self.model.getConversionFactor()
         )
-        return times(count, symbols.meaning(factor, symbols.blame(reaction)) if factor else ONE)
+        return times(count, symbols.meaning(factor, symbols.blame(reaction), frozen) if factor else ONE)
 
     def rate_rule(self, key: str) -> None:
         symbols, name, home = self.symbols, self.symbols.names[key], self.symbols.home(key)
@@ -195,6 +239,9 @@ class _Reader:
                 heading[key] = [name for name in self.remarked(key) if name in known]
         species = [symbols.names[key] for key, kind in symbols.kinds.items() if kind == "species"]
         shown = [name for name in species if name in self.computed] + self.remarked("outputs")
+        if self.idle:  # its parameters are all that it has to show
+            varying = [symbols.names[key] for key in symbols.elements if symbols.changes(key)]
+            shown = list(dict.fromkeys(shown + varying))
         if outputs := [name for name in shown if name in self.computed or name in self.parameters]:
             heading["outputs"] = outputs
         return heading
@@ -221,13 +268,9 @@ class _Reader:
         return build(document, Origin(self.symbols.file), None)
 
     def finished(self) -> Model:
-        """A first draft tells which triggers are true at the start, and which rates can be negative."""
+        """A first draft, with each event as it is written, tells which rates can be negative."""
         symbols = self.symbols
-        if not self.flows:
-            raise InputError(
-                "the model has no reaction or rate rule that changes anything", "Add one.", file=symbols.file
-            )
-        draft = self.built([event.entry(as_condition=True) for event in self.events], set(self.compartments))
+        draft = self.built([event.sketch() for event in self.events], set(self.compartments))
         driven = {symbols.names[key] for key in symbols.driven}
         with np.errstate(all="ignore"):
             if "signed" in self.remarks and not driven:
@@ -237,21 +280,17 @@ class _Reader:
         signed |= self.signed | {
             symbols.names[key] for key in symbols.driven if symbols.kinds[key] != "species"
         }
-        system = draft._system
-        start = Arrays(system, draft._inputs, 0.0, Arrays(system, draft._inputs).initial_state())
-        true = start([trigger.when for trigger in system.triggers if trigger.when is not None])
-        entries = [
-            e for event, now in zip(self.events, true, strict=True) for e in self.entries(event, now.any())
-        ]
-        return self.built(entries, signed)
-
-    def entries(self, event: Event, true_at_start: bool) -> list[dict[str, Any]]:
-        if event.eager or not true_at_start:
-            return [event.entry()]
-        flag = self.symbols.fresh("armed")
-        self.parameters[flag] = 0.0
-        self.docs[flag] = f"1 once the trigger of {event.name} has been false"
-        return event.held_back(flag)
+        for event, trigger in zip(self.events, draft._system.triggers, strict=True):
+            if trigger.when is not None and fleeting(draft._system.graph, trigger.when):
+                raise event.blame(
+                    "tests a function of time for equality, which is not supported",
+                    "Compare it with >= or < instead.",
+                )
+        shown = [*self.compartments, *self.heading().get("outputs", ())]
+        encoded = encode(self.events, self.reads(Text(" ".join(shown))), symbols.fresh)
+        for name, (value, doc) in encoded.helpers.items():
+            self.parameters[name], self.docs[name] = value, doc
+        return self.built(encoded.interventions, signed)
 
 
 def _time_unit(model: Any) -> str | None:

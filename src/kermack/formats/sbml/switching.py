@@ -89,6 +89,16 @@ class Switching:
         (value,) = self.scalars.elements(node)
         return value if self.graph[value].op == "const" else self.draft.add(label, "constant", value)
 
+    def _condition(self, node: int) -> int:
+        """A condition as the engines read it, for which ``t > x`` holds from x on."""
+        graph, (root,) = self.graph, self.scalars.elements(node)
+        closed = {
+            n: graph("le" if graph[n].op == "lt" else "lt", *graph[n].args)
+            for n in graph.beneath([root], lambda n: graph[n].op not in ("and", "or", "not"))
+            if graph[n].op in ("lt", "le") and graph[n].args[graph[n].op == "lt"] == graph.time
+        }
+        return self.scalars.substituted([root], closed)[0] if closed else root
+
     def _events(self, each: Trigger) -> tuple[Event, Event | None]:
         """The event that starts an intervention, and the one that ends it."""
         draft, graph, name = self.draft, self.graph, each.name
@@ -108,7 +118,7 @@ class Switching:
             began = graph("add", at, later)
             trigger = graph("le", began, graph.time)
         else:
-            (trigger,) = self.scalars.elements(each.when or graph.zero)
+            trigger = self._condition(each.when or graph.zero)
             if not each.repeat:
                 fired = draft.add(f"{name} fired", "switch", graph.zero)
                 trigger, values[fired] = graph("and", trigger, graph("eq", fired, graph.zero)), graph.one
@@ -118,7 +128,7 @@ class Switching:
         active = draft.add(f"{name} active", "switch", graph.zero)
         values[active], lasting = graph.one, graph("eq", active, graph.one)
         if each.until is not None:
-            (over,) = self.scalars.elements(each.until)
+            over = self._condition(each.until)
         else:
             ends = draft.add(f"{name} ends", "switch", graph.zero)
             values[ends] = (

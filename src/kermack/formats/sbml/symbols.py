@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kermack.base.errors import InputError, suggest
-from kermack.formats.sbml.formulas import ONE, TIME, ZERO, Blame, Formulas, Text, number, over, times
+from kermack.formats.sbml.formulas import ONE, RATE, TIME, ZERO, Blame, Formulas, Text, number, over, times
 from kermack.formats.sbml.names import Names
 from kermack.model.language import RESERVED
 
@@ -64,6 +64,8 @@ class Symbols:
                 raise self.blame(element)("contradicts an assignment rule", "Remove one of them.")
         self.frozen: dict[str, str] = {}  # the parameter that keeps an id's value at the start
         self.to_freeze: list[str] = []
+        self.rates: dict[tuple[str, bool], str] = {}  # the name of an id's rate, in the run or at the start
+        self.to_derive: list[tuple[str, bool]] = []
 
     def _by_target(self, elements: list[Any]) -> dict[str, Any]:
         """Rules or assignments, by what they set. One without a formula has no effect."""
@@ -152,6 +154,8 @@ class Symbols:
         """An id in a formula. If ``frozen``, it stands for its value at the start throughout the run."""
         if key == TIME:
             return ZERO if frozen else Text("t")
+        if key.startswith(RATE):
+            return self.rate(key.removeprefix(RATE), blame, frozen)
         if key not in self.elements:
             raise blame(f'uses "{key}", which is not declared', suggest(key, self.elements, "ids"))
         if not self.has_value(key):
@@ -166,13 +170,31 @@ class Symbols:
             name = self.frozen[key]
         return over(Text(name), self.size(key, frozen))
 
+    def rate(self, key: str, blame: Blame, frozen: bool) -> Text:
+        """``rateOf`` an id. What only events change has none."""
+        if key not in self.elements:
+            raise blame(f'uses "{key}", which is not declared', suggest(key, self.elements, "ids"))
+        if key in self.assigned or self.kinds[key] == "reaction" or self.home(key) in self.assigned:
+            raise blame(
+                f'uses "rateOf" of "{key}", which is a reaction or follows an assignment rule',
+                "SBML does not allow that. Write the derivative out.",
+            )
+        if key not in self.driven and self.kinds[key] != "species":
+            return ZERO
+        if (key, frozen) not in self.rates:
+            self.rates[key, frozen] = self.fresh(f"{self.names[key]}_rate" + "_initial" * frozen)
+            self.to_derive.append((key, frozen))
+        return Text(self.rates[key, frozen])
+
     def formula(
         self, node: Any, owner: Any, frozen: bool = False, local: Mapping[str, str] | None = None
     ) -> Text:
         blame = self.blame(owner)
 
         def lookup(key: str) -> Text:
-            return Text(local[key]) if local and key in local else self.meaning(key, blame, frozen)
+            if local and key.removeprefix(RATE) in local:
+                return Text(local[key]) if key in local else ZERO
+            return self.meaning(key, blame, frozen)
 
         return self.formulas.text(node, lookup, blame)
 

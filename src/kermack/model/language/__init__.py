@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from .fields import as_target as as_target
     from .flows import End as End, Flow as Flow, Move as Move
     from .interventions import (
+        MAX_ACTIONS as MAX_ACTIONS,
+        MAX_INTERVENTIONS as MAX_INTERVENTIONS,
         Intervention as Intervention,
         assignment as assignment,
         from_shorthand as from_shorthand,
