@@ -32,6 +32,13 @@ class EndlessError(Exception):
     """The events set each other off without end."""
 
 
+class UndefinedError(Exception):
+    """A delay that began just after one time ends just after another, where something else also happens.
+
+    The specification gives "just after" no length, so it does not say which comes first.
+    """
+
+
 def random_rules(random):
     def test():
         sign = random.choice([">=", ">=", ">", "<", "<=", "=="])
@@ -80,22 +87,25 @@ def history(rules, start, choose=None):
     state, waiting, rows = dict(start), [], []
     was = [rule.initially for rule in rules]
 
-    def value(formula):
+    def value(formula, after=1):
         python = formula.replace("&&", "and").replace("||", "or")
-        return eval(python, {"time": now[0] + now[1] * Fraction(1, 1000), **state})
+        return eval(python, {"time": now[0] + after * now[1] * Fraction(1, 1000), **state})
 
     def values(rule):
         return {name: value(formula) for name, formula in rule.values.items()}
 
     for now in itertools.product([Fraction(i, 2) for i in range(2 * END + 1)], (0, 1)):
+        begun = {each[3] for each in waiting if now[1] and each[0] == now}
         for turn in itertools.count():
+            if begun and (len(begun) > 1 or any(value(r.trigger) != value(r.trigger, 0) for r in rules)):
+                raise UndefinedError
             if turn > 40:
                 raise EndlessError
             for i, rule in enumerate(rules):
                 true = value(rule.trigger)
                 if true and not was[i]:
                     due = (now[0] + Fraction(value(rule.delay or "0")), now[1])
-                    waiting.append((due, i, values(rule) if rule.early else None))
+                    waiting.append((due, i, values(rule) if rule.early else None, now))
                 if not true and not rule.persistent:
                     waiting = [each for each in waiting if each[1] != i]
                 was[i] = true

@@ -4,7 +4,16 @@ from random import Random
 import numpy as np
 import pytest
 from formats.sbml.helpers import File
-from formats.sbml.reference import END, VARIABLES, EndlessError, TieError, as_file, history, random_rules
+from formats.sbml.reference import (
+    END,
+    VARIABLES,
+    EndlessError,
+    TieError,
+    UndefinedError,
+    as_file,
+    history,
+    random_rules,
+)
 
 import kermack as km
 
@@ -16,8 +25,8 @@ def outcome(seed):
     start = {"x": random.randrange(3), "y": 1, "X": random.randrange(4), "T": random.choice([0, 1, 2])}
     try:
         orders = [history(rules, start, random.choice) for _ in range(8)]
-    except EndlessError:
-        return "endless"
+    except (EndlessError, UndefinedError):
+        return "undefined"
     try:
         model = km.loads(as_file(rules).text).set(**start)
     except km.InputError as error:
@@ -115,6 +124,13 @@ CASES = {
         small().event("A < 90", priority="1", x="y + 1").event("A < 90", priority="1", y="7"),
         1,
     ),
+    "a tie between sums": (
+        small()
+        .event("A < 90", priority="1", early=False, x="x + 3")
+        .event("A < 90", priority="1", early=False, x="x - T"),
+        2,
+    ),
+    "a time that the state sets": (small().event("time == B / 100 + 1", x="x + 1"), 1),
     "a tie that does not come": (
         small().event("A < 90", priority="1", x="1").event("time >= 1.5", priority="1", x="2"),
         2,
@@ -160,17 +176,54 @@ def test_simple_events_stay_simple():
     ]
 
 
-def test_a_tie_that_matters_is_refused_with_both_events():
-    text = small().event("A < 90", priority="1", x="1").event("A < 90", priority="1", x="2").text
+@pytest.mark.parametrize("method", ["ode", "exact", "discrete"])
+@pytest.mark.parametrize(
+    ("trigger", "times"),
+    [
+        ("rem(time, 7) == 0", [7, 14]),
+        ("3 == rem(time, 7 * T)", [3, 10, 17]),
+        ("time - 7 * floor(time / 7) == 2", [2, 9, 16]),
+        ("rem(time, 7) == 8", []),
+        ("rem(time, 7) <= 0", [7, 14]),
+        ("!(rem(time, 7) != 5)", [5, 12, 19]),
+    ],
+)
+def test_a_remainder_of_time_is_met_in_each_period(trigger, times, method):
+    assert last(small().event(trigger, x="x + time"), until=20, method=method) == pytest.approx(sum(times))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "early"),
+    [
+        ("1", "2", True),
+        ("x + 1", "x + 2", True),
+        ("x + 1", "2 * x", False),
+        ("x + 1", "2 - x", False),
+        ("x + 1", "x + x", False),
+    ],
+)
+def test_a_tie_that_matters_is_refused_with_both_events(first, second, early):
+    file = small()
+    for value in (first, second):
+        file.event("A < 90", priority="1", early=early, x=value)
+    text = file.text
     with pytest.raises(km.InputError, match=r'"e1" ties in priority with event e2 \(line \d+\)') as caught:
         km.loads(text)
     assert '<event id="e1"' in text.splitlines()[caught.value.line - 1]
 
 
+def test_events_that_race_to_cancel_each_other_are_refused():
+    file = small()
+    for name in "xy":
+        file.event("time - T >= 0.25", priority="1", persistent=False, T="time", **{name: f"{name} + 1"})
+    with pytest.raises(km.InputError, match="a random order is not supported"):
+        km.loads(file.text)
+
+
 def test_a_tie_that_a_run_meets_stops_it():
     file = small().event("time >= T", priority="1", x="1").event("time >= 1.5", priority="1", x="2")
     assert last(file) == 2
-    with pytest.raises(km.ComputationError, match=r"e1 \(line \d+\) ties in priority with e2"):
+    with pytest.raises(km.ComputationError, match=r"e1 \(line \d+\) ties in priority with e2 .*differ"):
         last(file, set={"T": 1.5})
 
 
@@ -188,6 +241,15 @@ def test_many_delayed_events_share_the_room():
     for i in range(30):
         file.event(f"A < {99 - i}", delay="0.5", x="A")
     assert last(file, until=5) == pytest.approx(70)
+
+
+def test_a_long_schedule_fits_within_the_limit_of_interventions():
+    file = small().event("time < 0.5 || time >= 130", y="y + 1")
+    for day in range(120):
+        file.event(f"time >= {day} && time < {day + 0.5}", x=str(day + 1))
+    run = km.simulate(km.loads(file.text).replace(outputs=["x", "y"]), until=131, every=1)
+    assert list(run["x"][:120]) == [0, *range(2, 121)]  # the first is true from the start, and so never fires
+    assert list(run["y"][[0, 129, 130]]) == [0, 0, 1]
 
 
 @pytest.mark.parametrize("method", ["discrete", "binomial", "exact"])

@@ -223,7 +223,7 @@ REFUSED = {
     "algebraic rule": lambda: File().formula("AlgebraicRule", "k - 1").text,
     "constraint": lambda: File().formula("Constraint", "A > 1").text,
     'event "e1" has a negative delay': lambda: File().event("A < 5", delay="-2", A="9").text,
-    'event "e1" tests a function of time for equality': lambda: File().event("rem(time, 7) == 0", A="9").text,
+    'event "e1" tests a function of time for equality': lambda: File().event("sin(time) == 0", A="9").text,
     'reaction "decay" is fast': lambda: File(3, 1).text.replace('fast="false"', 'fast="true"'),
     'reaction "r" uses "delay"': lambda: law("delay(A, 1)").text,
     '"rateOf" of "k"': lambda: law("rateOf(k)").rule("k", "time").text,

@@ -24,9 +24,14 @@ def _all_reads(event: Event) -> Reads:
     return _union([event.trigger, event.delay, event.priority, *parts])
 
 
-def _late_reads(event: Event) -> Reads:
-    """What an event reads as it acts."""
-    return _union(part for each in event.assignments.values() for part in each[event.early :])
+def _late_reads(event: Event, commuting: set[str]) -> set[str]:
+    """What an event reads as it acts, but for a ``commuting`` target in its own formula."""
+    return {
+        name
+        for target, each in event.assignments.items()
+        for name in _union(each[event.early :])
+        if name != target or name not in commuting
+    }
 
 
 def _times(event: Event) -> tuple[float, float] | None:
@@ -124,13 +129,15 @@ class Clashes:
     def _disturbs(self, a: Event, b: Event) -> bool:
         (_, also_set), (also_read, theirs) = self._cascades[a.name], self._cascades[b.name]
         together = a.early and b.early and (a.trigger, a.delay) == (b.trigger, b.delay)
+        commuting = {name for name, step in a.steps.items() if b.steps.get(name) == step}
         disputed = {
             name
             for name, each in a.assignments.items()
             if name in b.assignments and (each != b.assignments[name] or (each.value.reads and not together))
         }
         sets = also_set.union(a.assignments)
-        return bool(disputed or sets & (also_read | theirs | _late_reads(b)) or also_set & set(b.assignments))
+        used = also_read | theirs | _late_reads(b, commuting)
+        return bool(disputed - commuting or sets & used or also_set & set(b.assignments))
 
 
 def bound_to_tie(a: Event, b: Event) -> bool:

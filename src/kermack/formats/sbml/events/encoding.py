@@ -35,6 +35,7 @@ from kermack.model.language import MAX_ACTIONS, MAX_INTERVENTIONS
 
 MAX_WAITING = 16  # firings of one event with a delay
 MAX_WAITING_NOW = 4  # of one without
+_ARMED_TOGETHER = 50  # events that share an intervention, in a model that is short of room
 
 Entry = dict[str, Any]
 
@@ -47,7 +48,7 @@ class Encoded(NamedTuple):
 
 
 def encode(events: list[Event], shown: Collection[str], fresh: Callable[[str], str]) -> Encoded:
-    """``shown`` is what the rows of a result depend on. Queues are shortened until the model is within limits."""
+    """``shown`` is what the rows of a result depend on. A model is packed more tightly until it is within limits."""
     clashes = Clashes(events)
     for room in (MAX_WAITING, MAX_WAITING // 2, MAX_WAITING // 4, 2):
         entries = _Encoder(clashes, shown, room, Names([]).fresh).entries
@@ -74,6 +75,7 @@ class _Encoder:
         self.notes: list[Entry] = []
         self.acts: list[Entry] = []
         self.queues: dict[str, Queue] = {}
+        self.unarmed: list[tuple[Text, Text]] = []  # a flag, and the condition that raises it
         self.pause: Text | None = None
         # "time > x" is simply at x, unless a row of the result or another event could tell.
         self.hasty = {
@@ -90,6 +92,8 @@ class _Encoder:
         prepared = [self.prepare(event) for event in self.order]
         for event, (timing, values) in zip(self.order, prepared, strict=True):
             self.act(event, timing, values)
+        for first in range(0, len(self.unarmed), _ARMED_TOGETHER):
+            self.arm(self.unarmed[first : first + _ARMED_TOGETHER])
         self.entries = self.notes + self.acts
 
     def declare(self, wish: str, value: Text, doc: str) -> Text:
@@ -111,11 +115,16 @@ class _Encoder:
     def note(self, name: str, timing: Entry, values: Values) -> None:
         self.notes.append(self.entry(self.label(name), timing, values))
 
-    def stop(self, reason: str, condition: Text, queue: Queue) -> Entry:
-        """An intervention that ends the run with an error, in which its name is the explanation."""
-        return self.entry(
-            self.label(f"stop if {reason}"), {"when": condition.text}, {queue.due[0].text: UNDEFINED}
+    def arm(self, flags: list[tuple[Text, Text]]) -> None:
+        due = some(*(every(compared(flag, "<", ONE), false) for flag, false in flags))
+        self.note(
+            "events armed", self.whenever(due), {flag.text: either(ONE, false, flag) for flag, false in flags}
         )
+
+    def stop(self, reason: str, remedy: str, condition: Text, queue: Queue) -> Entry:
+        """An intervention that ends the run with an error, in which its name is the explanation."""
+        name = self.label(f"stop if {reason}: {remedy}")
+        return self.entry(name, {"when": condition.text}, {queue.due[0].text: UNDEFINED})
 
     def triggered(self, event: Event, delay: Text | None = None) -> Entry:
         """The timing of an intervention that fires as the event is triggered, or a fixed ``delay`` later."""
@@ -132,7 +141,11 @@ class _Encoder:
         if event.eager:
             return self.whenever(event.trigger.text)
         armed = self.declarer(event)("armed", ZERO, f"1 once the trigger of {event.name} has been false")
-        self.note(f"{event.name} armed", {"when": false_at_times(event.trigger.text).text}, {armed.text: ONE})
+        false = false_at_times(event.trigger.text)
+        if self.room < MAX_WAITING:
+            self.unarmed.append((armed, false))
+        else:
+            self.note(f"{event.name} armed", {"when": false.text}, {armed.text: ONE})
         return self.whenever(every(event.trigger.text, compared(armed, ">", ZERO)))
 
     def prepare(self, event: Event) -> tuple[Entry, Values]:
@@ -164,13 +177,15 @@ class _Encoder:
         settings = queue.added(plus(CLOCK, event.delay.text) if event.delay else ZERO, kept)
         faults = {}
         if size > 1:
-            faults["full"] = (f"has over {size} firings waiting", queue.holds(-1))
+            faults["full"] = (f"has over {size} firings waiting", "trigger it less often", queue.holds(-1))
         if event.delay and event.delay.text.value is None:
-            faults["negative"] = ("has a negative delay", negated(compared(event.delay.text, ">=", ZERO)))
-        for word, (reason, condition) in faults.items():
+            negative = negated(compared(event.delay.text, ">=", ZERO))
+            faults["negative"] = ("has a negative delay", "keep it at 0 or more", negative)
+        for word, (reason, remedy, condition) in faults.items():
             flag = self.declarer(event)(word, ZERO, f"1 if {event.name} {reason}")
             settings[flag.text] = condition
-            self.notes.append(self.stop(f"event {_place(event)} {reason}", compared(flag, ">", ZERO), queue))
+            raised = compared(flag, ">", ZERO)
+            self.notes.append(self.stop(f"event {_place(event)} {reason}", remedy, raised, queue))
         self.note(f"{event.name} triggered", timing, settings)
         if not event.persistent and not event.moment:
             lapsed = every(queue.holds(0), negated(event.trigger.text))
@@ -190,7 +205,7 @@ class _Encoder:
                 self.note(
                     "next firing", self.whenever(compared(self.pause, ">", ZERO)), {self.pause.text: ZERO}
                 )
-            turn.append(compared(self.pause, "==", ZERO))
+            turn.append(compared(self.pause, "<", ONE))
             values[self.pause.text] = queue.holds(1)
         self.acts.append(self.entry(event.name, self.whenever(every(*turn)), values))
 
@@ -227,4 +242,6 @@ class _Encoder:
         if names := [*map(_place, rivals), *(["itself"] if own else [])]:
             others = " or ".join(names[:3]) + " or others" * (len(names) > 3)
             reason = f"event {_place(event)} ties in priority with {others}"
-            self.acts.append(self.stop(reason, every(*turn, some(*ties, *own)), queue))
+            self.acts.append(
+                self.stop(reason, "make the priorities differ", every(*turn, some(*ties, *own)), queue)
+            )

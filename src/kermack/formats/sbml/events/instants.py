@@ -11,7 +11,19 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from kermack.formats.sbml.formulas import PRODUCT, TIME, Text, compared, every, negated, number, plus, some
+from kermack.formats.sbml.formulas import (
+    PRODUCT,
+    TIME,
+    Text,
+    compared,
+    every,
+    minus,
+    negated,
+    number,
+    over,
+    plus,
+    some,
+)
 from kermack.formats.sbml.symbols import Symbols
 from kermack.model.equations import LOGICAL, Graph, Node
 
@@ -22,6 +34,10 @@ FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _T = re.compile(r"(?<![\w.])t(?!\w)")
 _NOT_STRAIGHT = re.compile(r"\w\(|[%^<>=]|\b(?:if|and|or|not)\b")
 _MAY_JUMP = re.compile(r"%|\b(?:floor|abs|min|max|if)\b")
+_CYCLES = (  # the remainder of time, by "rem" and written out
+    re.compile(r"t % (abs\(.+\)) if t >= 0 else -\(-t % \1\)"),
+    re.compile(r"t - ([0-9.]+) \* floor\(t / \1\)"),
+)
 _EARLIER = f"(t - {INSTANT} * (1 + t))"
 _DEEPEST, _LONGEST = 8, 2_000  # of rules that are written out in a trigger
 
@@ -56,8 +72,28 @@ def _pair(left: Text, sign: str, right: Text) -> Text:
     return (some if "=" in sign else every)(now, now._replace(text=_T.sub(_EARLIER, now.text)))
 
 
+def _cyclic(left: Text, sign: str, right: Text) -> Text | None:
+    """A comparison with the remainder of time, as counts of periods, whose changes the engines stop at."""
+    if timed(right):
+        left, sign, right = right, FLIPPED[sign], left
+    found = next(filter(None, (cycle.fullmatch(left.text) for cycle in _CYCLES)), None)
+    if not found or timed(right) or timed(period := Text(found[1])) or sign in (">=", "<"):
+        return None
+
+    def periods(time: Text) -> Text:
+        return Text(f"floor({over(time, period).text})")
+
+    reached, passed = (
+        compared(periods(minus(time, right)), ">=", periods(CLOCK)) for time in (CLOCK, Text(_EARLIER))
+    )
+    holds = passed if sign in (">", "<=") else every(reached, negated(passed))
+    return holds if sign in (">", "==") else negated(holds)
+
+
 def _relation(sign: str, sides: Sequence[Text]) -> Text | None:
-    """A comparison of straight lines in time, to the instant. None for any other."""
+    """A comparison of straight lines in time, or of its remainder, to the instant. None for any other."""
+    if len(sides) == 2 and (cyclic := _cyclic(sides[0], sign, sides[1])):
+        return cyclic
     moving = [side for side in sides if timed(side)]
     if not moving or any(_NOT_STRAIGHT.search(side.text) for side in moving):
         return None

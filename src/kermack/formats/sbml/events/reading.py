@@ -11,6 +11,7 @@ from kermack.formats.sbml.names import Names
 from kermack.formats.sbml.symbols import Symbols
 
 Reads = frozenset[str]  # of t, compartments and parameters that events set
+_STEPS = {"plus": "+", "minus": "+", "times": "*", "divide": "*"}
 
 
 class Formula(NamedTuple):
@@ -34,7 +35,10 @@ class Moment(NamedTuple):
 
 
 class Event(NamedTuple):
-    """If ``eager``, a trigger that is true at the start fires. If ``early``, values are from trigger time."""
+    """If ``eager``, a trigger that is true at the start fires. If ``early``, values are from trigger time.
+
+    ``steps`` has "+" for each target that the event only adds to, and "*" for each that it only scales.
+    """
 
     name: str
     line: int
@@ -47,6 +51,7 @@ class Event(NamedTuple):
     delay: Formula | None
     priority: Formula | None
     assignments: dict[str, Assignment]
+    steps: dict[str, str]
 
     @property
     def rank(self) -> Text:
@@ -107,7 +112,22 @@ class _Reader:
             delay,
             self.optional(each.getPriority(), each),
             assignments,
+            {} if each.getUseValuesFromTriggerTime() else self.steps(each),
         )
+
+    def steps(self, event: Any) -> dict[str, str]:
+        symbols, found = self.symbols, {}
+        for each in filter(lambda each: each.isSetMath(), event.getListOfEventAssignments()):
+            root, name = each.getMath(), symbols.names[each.getId()]
+            if (op := symbols.formulas.operator(root)) not in _STEPS:
+                continue
+            terms = [symbols.formula(node, each) for node in symbols.formulas.operands(root, op)]
+            own = [i for i, term in enumerate(terms) if name in self.reads(term)]
+            if len(own) != 1 or (op in ("minus", "divide") and (own != [0] or len(terms) == 1)):
+                continue
+            if terms[own[0]] == symbols.meaning(each.getId(), symbols.blame(each)):
+                found[name] = _STEPS[op]
+        return found
 
     def delay(self, event: Any) -> Formula | None:
         delay, blame = self.optional(event.getDelay(), event), self.symbols.blame(event)
