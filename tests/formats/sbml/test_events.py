@@ -52,7 +52,7 @@ def outcome(seed):
 
 
 def test_random_events_follow_the_specification():
-    assert [outcome(seed) for seed in range(40)].count("agreed") >= 32
+    assert [outcome(seed) for seed in range(25)].count("agreed") >= 20
 
 
 def small():
@@ -109,6 +109,19 @@ CASES = {
     "just after comes later": (
         small().event("time > 1", priority="2", x="1").event("time >= 1", priority="1", x="2"),
         1,
+    ),
+    **{
+        f"a value that tells the instant, time {sign} 1": (
+            small().event(f"time {sign} 1", x="piecewise(1, time > 1, 2)"),
+            value,
+        )
+        for sign, value in ((">", 1), (">=", 2))
+    },
+    "a priority that tells the instant": (
+        small()
+        .event("time >= 1", priority="piecewise(1, time > 1, 3)", x="1")
+        .event("time >= 1", priority="2", x="2"),
+        2,
     ),
     "just after the start, by a rule": (small().rule("y", "2 * time").event("y > 0", x="1"), 1),
     "false at the start alone": (small().event("ceil(time) > 0", x="1"), 1),

@@ -77,7 +77,7 @@ class _Encoder:
         self.queues: dict[str, Queue] = {}
         self.unarmed: list[tuple[Text, Text]] = []  # a flag, and the condition that raises it
         self.pause: Text | None = None
-        # "time > x" is simply at x, unless a row of the result or another event could tell.
+        # "time > x" is simply at x, unless a row of the result, a value or another event could tell.
         self.hasty = {
             event.name
             for event in clashes.events
@@ -85,6 +85,7 @@ class _Encoder:
             and event.moment.strict
             and not event.delay
             and event.assignments.keys().isdisjoint(shown)
+            and not any("t" in each.value.reads for each in event.assignments.values())
             and clashes.aloof(event)
         }
         self.order = sorted(clashes.events, key=lambda e: (e.name in self.hasty, -(e.rank.value or 0)))

@@ -79,10 +79,10 @@ class _Reader:
     def formula(self, text: Text) -> Formula:
         return Formula(text, self.reads(text))
 
-    def optional(self, holder: Any, event: Any) -> Formula | None:
+    def optional(self, holder: Any, event: Any, translate: Callable[[Any, Any], Text]) -> Formula | None:
         if holder is None or not holder.isSetMath():
             return None
-        return self.formula(self.symbols.formula(holder.getMath(), event))
+        return self.formula(translate(holder.getMath(), event))
 
     def event(self, each: Any) -> Event | None:
         trigger, assignments = each.getTrigger(), self.assignments(each)
@@ -110,7 +110,7 @@ class _Reader:
             persistent,
             each.getUseValuesFromTriggerTime(),
             delay,
-            self.optional(each.getPriority(), each),
+            self.optional(each.getPriority(), each, self.instants.sharp),  # it is read within conditions
             assignments,
             {} if each.getUseValuesFromTriggerTime() else self.steps(each),
         )
@@ -130,7 +130,7 @@ class _Reader:
         return found
 
     def delay(self, event: Any) -> Formula | None:
-        delay, blame = self.optional(event.getDelay(), event), self.symbols.blame(event)
+        delay, blame = self.optional(event.getDelay(), event, self.symbols.formula), self.symbols.blame(event)
         if delay is None or delay.text.value == 0:
             return None
         if (delay.text.value or 0) < 0:
