@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .formats.loading import load, loads
     from .formats.scenarios import Scenarios
     from .inference.fitting.fit import fit
+    from .inference.fitting.likelihood import likelihood
     from .inference.fitting.ranking import compare_fits
     from .model.model import Model
     from .tables.shapes.read import data
@@ -57,6 +58,7 @@ __all__ = [
     "course",
     "data",
     "fit",
+    "likelihood",
     "load",
     "loads",
     "models",

@@ -34,3 +34,14 @@ def on_demand(package: str) -> Callable[[str], Any]:
         return getattr(module, name)
 
     return export
+
+
+def when_used(module: str) -> Any:
+    """A stand-in for a module, which is imported when something of it is first read."""
+
+    class Module:
+        def __getattr__(self, name: str) -> Any:
+            setattr(self, name, getattr(importlib.import_module(module), name))
+            return getattr(self, name)
+
+    return Module()

@@ -24,7 +24,7 @@ GROUPS = {
         explaining.bifurcation,
         explaining.sensitivity,
     ),
-    "Fit it to data": (observing.data, observing.fit),
+    "Fit it to data": (observing.data, observing.fit, observing.likelihood),
 }
 COMMANDS = {each.function.__name__: (title, each) for title, group in GROUPS.items() for each in group}
 

@@ -15,9 +15,7 @@ from kermack.cli.options import (
     OUTPUT,
     OUTPUTS,
     READING,
-    RUN,
     negation,
-    only,
     option,
     panel,
 )
@@ -41,55 +39,93 @@ def data(data: str, **options: Any) -> Any:
 
 
 _UNCERTAINTY = "Uncertainty and forecasts"
+_CHANGES = tuple(each for each in CHANGES if each.name != "start")
+_OBSERVED = panel(
+    "What is observed",
+    (
+        "observe",
+        list[str],
+        "COL~LAW",
+        'What a column measures: "cases ~ negbin(rho*new(infection))", or in_bed=I.',
+    ),
+    ("noise", str, "KIND", "For COL=EXPR: normal (least squares, the default), poisson or negbin."),
+    ("start", str, "TIME", "The time or date of the initial state."),
+    ("difference", list[str], "COL", "A cumulative column, to turn into counts."),
+    ("negative", str, "ACTION", "What to make of negative counts: missing, zero or merge."),
+)
+_METHOD = panel(
+    "How the model runs",
+    ("method", str, "METHOD", "ode (the default) or discrete."),
+    ("dt", float, "DT", "The step of the discrete method."),
+    ("seed", int, "N", "Fix the starts, the bands and the sampler."),
+    ("threads", int, "N", "The number of threads; one for each core by default."),
+)
+_ESTIMATED = panel(
+    "What is estimated",
+    (
+        "free",
+        list[str],
+        "NAMES",
+        "The parameters and initial values to estimate: beta,gamma. R0 and start will do.",
+    ),
+    ("bounds", list[str], "NAME=LOW:HIGH", "The range of a free value."),
+    ("prior", list[str], "NAME~LAW", 'A prior: "beta~normal(2,1)". Without --sample, priors give the mode.'),
+    ("starts", int, "N", "How many starting points to try."),
+)
 
 
 @command(
     MODEL,
     DATA,
-    *panel(
-        "What is observed",
-        (
-            "observe",
-            list[str],
-            "COL=EXPR",
-            'What a column measures: in_bed=I, or "cases=rho*new(infection)".',
-        ),
-        ("noise", str, "KIND", "normal (least squares, the default), poisson or negbin."),
-        ("start", str, "TIME", "The time or date of the initial state."),
-        ("difference", list[str], "COL", "A cumulative column, to turn into counts."),
-        ("negative", str, "ACTION", "What to make of negative counts: missing, zero or merge."),
-    ),
-    *panel(
-        "What is estimated",
-        ("free", list[str], "NAMES", "The parameters and initial values to estimate: beta,gamma."),
-        ("bounds", list[str], "NAME=LOW:HIGH", "The range of a free value."),
-        ("method", str, "METHOD", "ode (the default) or discrete."),
-        ("dt", float, "DT", "The step of the discrete method."),
-        ("starts", int, "N", "How many starting points to try."),
-    ),
+    *_OBSERVED,
+    *_ESTIMATED,
+    *_METHOD,
     negation("intervals", "Skip the profile-likelihood intervals.", _UNCERTAINTY),
     *panel(
         _UNCERTAINTY,
         ("sample", bool, None, "Sample the posterior."),
         ("ess", int, "N", "Sample to this effective size; 1000 by default."),
-        ("prior", list[str], "NAME~LAW", 'A prior for sampling: "beta~normal(2,1)".'),
+        ("of", list[str], "EXPR", "Also give this compartment or expression, with its band."),
         ("forecast", int, "H", "Forecast this many reporting intervals."),
+        (
+            "levels",
+            str,
+            "LEVELS",
+            "The forecast's quantiles: hub for the hubs' 23, or a list such as 0.1,0.5,0.9.",
+        ),
         ("holdout", int, "K", "Leave out the last K rows, and score their forecast."),
-        ("seed", int, "N", "Fix the starts, the bands and the sampler."),
     ),
-    *only(RUN, "threads"),
-    *CHANGES,
+    *_CHANGES,
     *READING,
     *OUTPUTS,
     option("save", str, "FILE.toml", "Write the fitted model as a model file.", OUTPUT),
-    option("kind", str, "KIND", "fit (the default), residuals, profiles or pairs.", DRAWING),
+    option("kind", str, "KIND", "fit (the default), Rt, residuals, profiles, pairs or traces.", DRAWING),
     LOG,
     examples=[
         "fit sir boarding-school --set N=763 --set I=1 --observe in_bed=I --free beta,gamma --plot fit.png"
     ],
 )
 def fit(model: Any, data: str, ess: int | None = None, **options: Any) -> Any:
-    """Estimate parameters from data, with intervals and forecasts."""
+    """Estimate parameters from data, with intervals, Rt and forecasts."""
     if ess is not None:
         options["sample"] = ess
     return km.fit(model, data, **options)
+
+
+@command(
+    MODEL,
+    DATA,
+    *_OBSERVED,
+    *_METHOD,
+    *_CHANGES,
+    *READING,
+    *OUTPUTS,
+    option("of", list[str], "NAME", "The compartments whose filtered states to draw.", DRAWING),
+    LOG,
+    examples=[
+        'likelihood sir boarding-school --set N=763,I=1,beta=1.7,gamma=0.45 --observe "in_bed ~ negbin(I, 10)"'
+    ],
+)
+def likelihood(model: Any, data: str, **options: Any) -> Any:
+    """Give the likelihood of data at the model's own values."""
+    return km.likelihood(model, data, **options)

@@ -10,6 +10,10 @@ import typer
 NEGATED = "no_"
 
 
+class Time:
+    """The kind of an option that takes a number or a date."""
+
+
 def argument(name: str, about: str, *, required: bool = True) -> Parameter:
     default = typer.Argument(... if required else None, metavar=name.upper(), help=about, show_default=False)
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=str)
@@ -28,9 +32,9 @@ def option(name: str, kind: Any, metavar: str | None, about: str, panel: str | N
         help=about,
         show_default=False,
         rich_help_panel=panel,
-        parser={int: _whole, float: _number}.get(kind),
+        parser={int: _whole, float: _number, Time: _time}.get(kind),
     )
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=str if kind is Time else kind)
 
 
 def negation(name: str, about: str, panel: str | None = None) -> Parameter:
@@ -52,6 +56,10 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         raise typer.BadParameter(f'"{text[:40]}" is not a number. Write it as 2.5, 10000 or 1e4.') from None
+
+
+def _time(text: str) -> float | str:
+    return text if sum(map(text.lstrip("-").count, "-/.")) > 1 and "e" not in text.lower() else _number(text)
 
 
 def _whole(text: str) -> int:
@@ -77,6 +85,7 @@ CHANGES = panel(
         "UNIT",
         "What one unit of time is: day, week, month or year. Rates are not converted.",
     ),
+    ("start", str, "DATE", "The date of time 0. Then a date will do wherever a time goes."),
     ("infected", list[str], "NAMES", "The compartments that carry infection, for R0."),
     ("people", list[str], "NAMES", "The compartments that hold people, where there are several hosts."),
     ("target_r0", str, "R0", "Then scale beta to give this R0; 2.5:NAME scales another parameter."),
@@ -84,7 +93,7 @@ CHANGES = panel(
 
 RUN = panel(
     "Running",
-    ("until", float, "T", "The time to stop at; 100 by default."),
+    ("until", Time, "T", "The time or date to stop at; 100 by default."),
     ("every", float, "DT", "The time between outputs."),
     ("method", str, "METHOD", "ode (the default), discrete, exact or binomial."),
     ("dt", float, "DT", "The step of the discrete and binomial methods."),

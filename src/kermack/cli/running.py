@@ -19,6 +19,7 @@ VARY = option(
 @command(
     MODEL,
     *RUN,
+    option("observe", list[str], "NAME~LAW", 'Draw reports too: "cases ~ negbin(new(infection), 10)".'),
     *CHANGES,
     *OUTPUTS,
     SERIES,

@@ -29,6 +29,8 @@ def calibrated(given: dict[str, Any], text: str) -> tuple[dict[str, Any], float]
             file=model,
         )
     changes = {each.name: given[each.name] for each in CHANGES if each.name in given}
+    if "data" in given:  # a fit's start is a time of its data
+        changes.pop("start", None)
     try:
         model = km.calibrate(model, R0=target, by=by.strip() or "beta", **changes)
     except km.InputError as error:

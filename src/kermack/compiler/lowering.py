@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from kermack.base.arrays import Floats, Indices
-from kermack.base.methods import STOCHASTIC
+from kermack.base.methods import STEPPING, STOCHASTIC
 from kermack.compiler.intervals import enclose
 from kermack.compiler.switches import COMPARISONS, Switches
 from kermack.model.equations import LOGICAL, STATEFUL, Arrays, Channel, Graph, Node, System, Trigger
@@ -23,7 +23,7 @@ from kermack.model.language import Axes, Strata
 LIVE = STATEFUL | {"time"}
 VARYING = LIVE | {"control", "held", "from", "to"}
 
-_TIMING = ("at", "every", "when", "until", "end", "duration")
+_TIMING = ("at", "every", "when", "until", "end", "duration", "last")
 _COSTLY = ("exp", "log", "sin", "cos", "tanh")
 _ROUNDING = LOGICAL | {"floor", "mod", "whole"}
 
@@ -40,6 +40,7 @@ def laid_out(strata: Strata, axes: Axes) -> Indices:
 
 def trigger_nodes(trigger: Trigger) -> Iterator[int]:
     yield from (node for key in _TIMING if (node := getattr(trigger, key)) is not None)
+    yield from trigger.later
     yield from (node for setting in trigger.settings for node in (setting.scale, setting.shift))
     yield from (node for _, node in trigger.assignments)
     yield from (channel.rate for move in trigger.moves for channel in move)
@@ -60,10 +61,13 @@ class Program:
     def __init__(self, system: System, method: str) -> None:
         self.system, self.strata, self.method = system, system.strata, method
         self.graph = graph = Graph(system.strata)
-        self._switches = Switches(graph)
+        self._switches = Switches(graph, bends=method not in STEPPING)
         old = system.graph
         rates = [channel.rate for channel in system.channels]
         actions = [node for trigger in system.triggers for node in trigger_nodes(trigger)]
+        actions += [] if system.begins is None else [system.begins]
+        noises = [c.noise for c in system.channels if c.noise is not None and method == "binomial"]
+        actions += noises
         conditions = [node for t in system.triggers for node in (t.when, t.until) if node is not None]
         order = old.beneath(rates + actions)
         # Multiplying by a reciprocal can move a value by an ulp, which a comparison or a floor would notice.
@@ -77,6 +81,7 @@ class Program:
         if method == "exact":
             self.channels = [self._blocked_when_empty(channel) for channel in self.channels]
         self.triggers = [self._trigger(trigger) for trigger in system.triggers]
+        self.begins = None if system.begins is None else self._new[system.begins]
         self.rates = [channel.rate for channel in self.channels]
         self.stops = list(self._switches.stops)
         self.timed = any(graph.reads(rate, ["time"]) for rate in self.rates)
@@ -158,6 +163,9 @@ class Program:
         order = laid_out(self.strata, channel.axes)
         return channel._replace(
             rate=self._new[channel.rate],
+            noise=self._new[channel.noise]
+            if channel.noise is not None and self.method == "binomial"
+            else None,
             terms=tuple(term._replace(index=term.index[order]) for term in channel.terms),
             counter=None if channel.counter is None else channel.counter[order],
         )
@@ -180,6 +188,7 @@ class Program:
             settings=tuple(s._replace(scale=new[s.scale], shift=new[s.shift]) for s in trigger.settings),
             assignments=tuple((block, new[node]) for block, node in trigger.assignments),
             moves=tuple(tuple(map(self._channel, move)) for move in trigger.moves),
+            later=tuple(new[node] for node in trigger.later),
             **timing,
         )
 

@@ -15,8 +15,9 @@ COMPARISONS = ("lt", "le", "eq", "ne")
 class Switches:
     """Rewrites nodes of ``graph``. It gathers ``stops``, times to restart at, and ``watched`` switches."""
 
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, bends: bool = True) -> None:
+        """Without ``bends``, only jumps count: an engine in fixed steps loses nothing at a corner."""
+        self.graph, self.bends = graph, bends
         self.held = graph.leaf("held")
         self.stops: dict[int, None] = {}
         self.watched: dict[int, int] = {}  # a node, and the switch that tells when it jumps or bends
@@ -32,12 +33,16 @@ class Switches:
         if not self.in_time_alone(*args):
             return graph.rebuilt(node, args)
         if op == "lookup":
-            self.stops[graph("lookup", self.held, data=(node.data[0], 3))] = None
-            return graph("lookup", self.held, data=node.data)
+            held, line = self._at_held(args[0]), graph.line(args[0], graph.time)
+            assert line is not None  # a table is read at t, perhaps shifted
+            self.stops[graph("sub", graph("lookup", held, data=(node.data[0], 3)), line[1])] = None
+            return graph("lookup", held, data=node.data)
         if op in COMPARISONS:
             return self._comparison(op, *args)
         if op == "floor":
             return self._floor(args[0])
+        if not self.bends:
+            return graph.rebuilt(node, args)
         if op in ("abs", "min", "max"):
             a, b = args if op != "abs" else (args[0], graph("neg", args[0]))
             if graph.line(graph("sub", a, b), graph.time):

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from kermack.base.errors import InputError
 from kermack.base.options import listed, parted, split_outside_brackets
 from kermack.formats.loading import ModelLike, load
-from kermack.model.language import assignment, from_shorthand
+from kermack.model.language import assignment, from_shorthand, has_law, read_observation
 from kermack.model.model import Model
+from kermack.model.origin import Place
+from kermack.tables.time import as_date
 
 Assignments = Mapping[str, Any] | Sequence[str] | str
 
@@ -22,6 +24,7 @@ class Changes(TypedDict, total=False):
     at: Sequence[str] | str | None
     when: Sequence[str] | str | None
     time_unit: str | None
+    start: Any
     infected: Sequence[str] | str | None
     people: Sequence[str] | str | None
 
@@ -40,8 +43,45 @@ def assignments(given: Assignments | None, option: str) -> dict[str, Any]:
     return found
 
 
+def with_observations(model: Model, observe: Any) -> Model:
+    """The model with more observations, each a name and a law."""
+    added = {}
+    for name, text in observe.items() if isinstance(observe, Mapping) else stated(observe):
+        if not (name and isinstance(text, str) and has_law(text)):
+            raise InputError(
+                f'--observe "{text!s:.60}" is not of the form NAME ~ LAW(...)',
+                "Write, for example: --observe 'cases ~ negbin(new(infection), 10)'",
+            )
+        read_observation(name, text, Place("--observe"))
+        added[name] = text
+    return (
+        model.replace(observations={**model._document.get("observations", {}), **added}) if added else model
+    )
+
+
+def stated(observe: Any, names: Container[str] = ()) -> list[tuple[str, str]]:
+    """Each ``NAME ~ LAW`` or ``NAME=EXPRESSION``, of which one text may hold several. ``names`` may hold a "="."""
+    pairs = []
+    for text in listed(observe, "--observe"):
+        parts = split_outside_brackets(text, ",")
+        for part in parts if all("=" in part or "~" in part for part in parts) else [text]:
+            signs = [place for place, sign in enumerate(part[:1000]) if sign in "=~"]
+            place = next(
+                (place for place in signs if part[:place].strip() in names), signs[0] if signs else -1
+            )
+            pairs.append((part[: max(place, 0)].strip(), part[place + 1 :].strip()))
+    return pairs
+
+
 def prepared(model: ModelLike, /, **changes: Unpack[Changes]) -> Model:
-    """The model, loaded if need be, with these changes made."""
+    """The model, loaded if need be, with these changes made, and ready to run."""
+    ready = changed(model, **changes)
+    ready._system.declared.require_calendar()
+    return ready
+
+
+def changed(model: ModelLike, /, **changes: Unpack[Changes]) -> Model:
+    """The same, where its dates may still wait for a calendar."""
     ready = load(model)
     if not changes:
         return ready
@@ -49,6 +89,12 @@ def prepared(model: ModelLike, /, **changes: Unpack[Changes]) -> Model:
         raise InputError(f'there is no option "{key}"', f'To change a parameter, write set={{"{key}": ...}}.')
     if unit := changes.get("time_unit"):
         ready = ready.replace(time_unit=unit)
+    if (start := changes.get("start")) is not None:
+        if as_date(start) is None:
+            raise InputError(
+                f'--start is "{start!s:.40}", which is not a date', "Write year-month-day: 2020-03-01."
+            )
+        ready = ready.replace(start=start)
     if lists := {
         key: names for key in ("infected", "people") if (names := parted(changes.get(key), f"--{key}"))
     }:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
 from typing import Unpack
 
-from kermack.base.errors import InputError
+from kermack.base.errors import InputError, KermackWarning
 from kermack.base.files import PathLike, write_text
-from kermack.formats.changes import Changes, prepared
+from kermack.formats.changes import Changes, changed, prepared
 from kermack.formats.loading import ModelLike
 from kermack.formats.sbml import to_sbml
+from kermack.model.model import Model
 
 
 def convert(model: ModelLike, out: PathLike, **changes: Unpack[Changes]) -> None:
@@ -24,5 +26,19 @@ def convert(model: ModelLike, out: PathLike, **changes: Unpack[Changes]) -> None
             "End it in .toml for a model file, or in .xml or .sbml for SBML.",
             file=os.fspath(out),
         )
-    ready = prepared(model, **changes)
+    ready = (changed if suffix == ".toml" else prepared)(model, **changes)
     write_text(out, ready.to_toml() if suffix == ".toml" else to_sbml(ready))
+    if suffix != ".toml" and (lost := _beyond_sbml(ready)):
+        text = f"SBML has no place for {', nor for '.join(lost)}, so the file leaves that out. Keep the model file too."
+        warnings.warn(text, KermackWarning, stacklevel=2)
+
+
+def _beyond_sbml(model: Model) -> list[str]:
+    declared = model._system.declared
+    parts = {
+        "[observations]": declared.observations,
+        "[fit]": declared.fit,
+        "the noise on a flow": any(flow.noise for flow in declared.flows.values()),
+        f"the calendar (dates are written as times since {model.start})": declared.calendar,
+    }
+    return [name for name, held in parts.items() if held]

@@ -15,7 +15,7 @@ from kermack.base.errors import InputError
 from kermack.base.files import PathLike, read_bytes, write_text
 from kermack.base.methods import METHODS
 from kermack.formats import variants
-from kermack.formats.changes import Changes, prepared
+from kermack.formats.changes import Changes, changed
 from kermack.formats.loading import ModelLike, built_in_names, load, loads
 from kermack.formats.toml import MAX_BYTES, decode, parse_toml
 from kermack.model.language import FORMAT, check_format, entries, fields
@@ -94,7 +94,7 @@ class Scenarios:
         base = variants.applied(
             start, self._document.get(BASELINE, {}), self._root.at(BASELINE, "the baseline"), self._folder
         )
-        base = prepared(base, **changes)
+        base = changed(base, **changes)
         return {BASELINE: base} | self._derived(base)
 
     def to_dict(self) -> dict[str, Any]:
@@ -206,6 +206,8 @@ def _check_options(options: Any, place: Place) -> None:
         elif key == "seed":
             if type(value) is not int or not 0 <= value < 2**64:
                 raise here.error("is not a seed", "Use a whole number, 0 or more.")
+        elif key == "until" and isinstance(value, str):
+            fields.date(value, here)
         elif fields.number(value, here) <= 0:
             raise here.error(f"is {value}", "Give a number above 0.")
 

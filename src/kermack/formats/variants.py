@@ -7,12 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from kermack.base.errors import InputError, suggest
-from kermack.formats.changes import assignments, prepared
+from kermack.formats.changes import assignments, changed
 from kermack.model.language import fields, from_shorthand, read_interventions
 from kermack.model.model import Model
 from kermack.model.origin import Place
 
-KEYS = ("doc", "time_unit", "infected", "people", "param", "set", "without", "at", "when", "interventions")
+KEYS = (
+    "doc",
+    "time_unit",
+    "start",
+    "infected",
+    "people",
+    "param",
+    "set",
+    "without",
+    "at",
+    "when",
+    "interventions",
+)
 EXAMPLE = "Write, for example: --scenario 'vaccinated: R=300; at 30: beta=beta/2'"
 
 _CLAUSE = re.compile(r"(?:^|[;,])\s*+(at|when|without)\s++(?!=)")
@@ -37,6 +49,8 @@ def check(entry: dict[str, Any], place: Place, folder: Path | None) -> None:
         here = place.at(key)
         if key in ("doc", "time_unit"):
             fields.text(value, here)
+        elif key == "start":
+            fields.date(value, here)
         elif key in ("set", "param"):
             for name, given in fields.table(value, place.at(key, f'"{key}" in {place.what}')).items():
                 if folder is None and isinstance(given, dict) and "file" in given:
@@ -77,7 +91,7 @@ def applied(model: Model, entry: dict[str, Any], place: Place, folder: Path | No
                     here = place.at(key).at(index)
                     model = model.intervene(**intervention)
             else:
-                model = prepared(model, **{key: value})
+                model = changed(model, **{key: value})
     except InputError as error:
         raise _placed(error, here) from None
     return model

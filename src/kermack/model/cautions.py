@@ -12,6 +12,7 @@ from kermack.base.memo import kept
 from kermack.base.summary import number
 from kermack.model.equations import STATEFUL, Arrays, Node, Scope, System
 from kermack.model.hosts import census_of, groups, reach, roles_of
+from kermack.model.language import NO_CALENDAR, TimeTable
 from kermack.model.rates import solved, tallies
 
 ABSURD_R0 = 50
@@ -23,9 +24,22 @@ def cautions(system: System, inputs: Mapping[str, Any]) -> list[str]:
     found = [text for flow in _mass_action(system) for text in _absurd(system, inputs, flow)]
     if _divides_by_n(system):
         found += _miscounted(system, inputs)
+    found += _unaligned(system)
     if system.strata.rank:
         found += [*_unreciprocated(system, inputs), *_multiplied(system, inputs)]
     return found
+
+
+def _unaligned(system: System) -> Iterator[str]:
+    values = {name: each.value for name, each in system.declared.parameters.items()}
+    origins = {
+        table.origin: name
+        for name, table in values.items()
+        if isinstance(table, TimeTable) and table.origin is not None
+    }
+    if len(origins) > 1 and not system.declared.calendar:
+        listing = ", ".join(f"{name} from {origin}" for origin, name in list(origins.items())[:4])
+        yield f"The run has no calendar, so each dated table counts from its own start: {listing}. {NO_CALENDAR}"
 
 
 @kept
@@ -52,7 +66,7 @@ def _divides_by_n(system: System) -> tuple[str, ...]:
     # With births, the immune may be left out: they are what remains of N.
     born = any(susceptible & set(arrivals) for arrivals in roles.arrivals.values())
     whole = susceptible and (set(names) - susceptible - set(roles.infected) or not born)
-    return names if whole else ()
+    return names if whole and not any(host.implicit for host in census.people) else ()
 
 
 def _miscounted(system: System, inputs: Mapping[str, Any]) -> Iterator[str]:

@@ -20,10 +20,20 @@ def prevalence(model: Model) -> str:
     return " + ".join([name for name in model.infected if name in hosts] or model.infected) or names[:2][-1]
 
 
+def drawn_names(model: Model) -> dict[str, str]:
+    """The model's observations, by their names in a run. A compartment keeps its own name."""
+    declared = model._system.declared
+    return {
+        f"observed_{name}" if name in declared.compartments else name: name for name in declared.observations
+    }
+
+
 def per_interval(model: Model, text: str) -> bool:
-    """Whether an expression counts with ``new``, so that it has a value for each output interval only."""
+    """Whether a series is drawn, or counts with ``new``, so that it has a value for each output interval only."""
+    if text in drawn_names(model):
+        return True
     graph, nodes = model._system.observe([text])
-    return bool(graph.reads(nodes[0], ["new"]))
+    return bool(graph.reads(nodes[0], ["new", "day"]))
 
 
 def subject(model: Model, of: Any) -> str:

@@ -16,10 +16,11 @@ from kermack.base.files import PathLike, write_text
 from kermack.base.memo import kept
 from kermack.base.summary import Section, as_html, as_text
 from kermack.model.cautions import cautions
-from kermack.model.equations import Arrays, System, checks, expand
+from kermack.model.equations import START, Arrays, Handles, System, checks, expand
 from kermack.model.hosts import census_of
-from kermack.model.language import Declarations, entries, fields, inline_files, to_toml
+from kermack.model.language import SECTIONS, Declarations, entries, fields, inline_files, to_toml, with_values
 from kermack.model.origin import Origin, Place
+from kermack.tables.time import Calendar
 
 _ROOT = Place("the model")
 _KEPT = ("min", "max", "doc", "by")
@@ -48,6 +49,9 @@ class Model:
         infected: Sequence[str] | None = None,
         infections: Sequence[str] | None = None,
         people: Sequence[str] | None = None,
+        observations: Mapping[str, Any] | None = None,
+        fit: Mapping[str, Any] | None = None,
+        start: Any = None,
         strata: Mapping[str, Any] | None = None,
         moves: Mapping[str, Any] | None = None,
         signed: Sequence[str] | None = None,
@@ -67,6 +71,8 @@ class Model:
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if any(self._system.handles):
+            return _handled, (self._document, self._origin, self._system.handles)
         return build, (self._document, self._origin, None)
 
     def __eq__(self, other: object) -> bool:
@@ -82,6 +88,21 @@ class Model:
     @property
     def time_unit(self) -> str:
         return self._system.declared.time_unit
+
+    @property
+    def start(self) -> np.datetime64 | None:
+        """The date of time 0, if the model has a calendar."""
+        return self._calendar.start if self._calendar else None
+
+    @property
+    def _calendar(self) -> Calendar | None:
+        return self._system.declared.calendar
+
+    @property
+    def observations(self) -> Mapping[str, str]:
+        """Each observation's law, as it is written."""
+        declared = self._system.declared.observations
+        return MappingProxyType({name: each.whole.text.strip() for name, each in declared.items()})
 
     @property
     def infected(self) -> tuple[str, ...]:
@@ -136,7 +157,15 @@ class Model:
             raise InputError("set() takes names and values", 'Write set(beta=0.5), or set({"I[20-39]": 10}).')
         document, inputs = dict(self._document), dict(self._inputs)
         same_structure = True
+        observed = {each.spread: each for each in self._system.declared.observations.values() if each.spread}
         for key, given in {**(values or {}), **more}.items():
+            if each := observed.get(key):
+                entry = with_values(each, {key: fields.plain(given, _ROOT)})
+                document["observations"], same_structure = (
+                    {**document["observations"], each.name: entry},
+                    False,
+                )
+                continue
             section, target = self._find(key)
             place = Place(f'the value given for "{target}"')
             value = fields.plain(given, place)
@@ -213,18 +242,18 @@ class Model:
             ]
 
         document = self._document
-        tables = {
-            key: document.get(key)
-            for key in ("strata", "compartments", "parameters", "definitions", "flows", "moves")
-        }
+        tables = {key: document.get(key) for key in SECTIONS}
         tables["interventions"] = {
             trigger.name: {key: value for key, value in entry.items() if key != "name"}
             for trigger, entry in zip(self._system.triggers, document.get("interventions", []), strict=True)
         }
-        heading = Section(self.name, notes=[f"Time is in {self.time_unit}s."])
+        heading = Section(self.name, notes=[self._time_note()])
         return [heading] + [
             Section(key.capitalize(), rows=rows(table)) for key, table in tables.items() if table
         ]
+
+    def _time_note(self) -> str:
+        return f"Time is in {self.time_unit}s{f' from {self.start}' if self._calendar else ''}."
 
     @functools.cached_property
     def _warnings(self) -> list[str]:
@@ -241,6 +270,8 @@ class Model:
         )
         if key == "R0":
             hint = "Here R0 follows from the flows. Use --target-r0 (km.calibrate), or set beta from it."
+        if key == "start":
+            hint = "The date of time 0 is given by --start, or replace(start=...)."
         if key == "N":
             hint = "Here N is the sum of the compartments: set their initial values."
         what = f"is a {kind}," if kind else "is"
@@ -256,7 +287,15 @@ class Model:
         for name in missing:
             section, target = self._find(name)
             document[section] = _assigned(document[section], target, self._number(name))
-        return _assembled(document, self._origin, *expand(Declarations(document, self._origin)))
+        return _handled(document, self._origin, self._system.handles)
+
+    def _with_handles(self, handles: Handles) -> Model:
+        """This model, with more for a search to move. It is only for running."""
+        return _with_handles(self, handles) if any(handles) else self
+
+    def _input(self, name: str) -> str:
+        """The standard spelling of a number that runs may be given."""
+        return name if name == START else str(self._find(name)[1])
 
     def _number(self, name: str) -> float:
         """The value at time 0 of a parameter or an initial value; the mean, where it covers several strata."""
@@ -300,6 +339,19 @@ def _assembled(document: dict[str, Any], origin: Origin, system: System, inputs:
     model = object.__new__(Model)
     vars(model).update(_document=document, _origin=origin, _system=system, _inputs=inputs, _memo={})
     return model
+
+
+def _handled(document: dict[str, Any], origin: Origin, handles: Handles) -> Model:
+    return _assembled(document, origin, *expand(Declarations(document, origin), handles))
+
+
+@kept
+def _with_handles(model: Model, handles: Handles) -> Model:
+    """Models that differ only in their numbers share the new structure too, and so its machine code."""
+    memo, inputs = model._system._memo, model._inputs
+    if handles not in memo:
+        memo[handles] = _handled(model._document, model._origin, handles)._system
+    return _assembled(model._document, model._origin, memo[handles], {**inputs, START: np.float64(0)})
 
 
 def build(document: dict[str, Any], origin: Origin, folder: Path | None) -> Model:

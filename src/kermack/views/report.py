@@ -34,12 +34,15 @@ _CAPTIONS = {
     "Spectrum": "The series, and the amplitude of its cycles.",
     "Bifurcation": "Where the model settles, against the varied parameter.",
     "Sensitivity": "How much each parameter matters.",
+    "Likelihood": "The data against what was expected, and each row's part of the log-likelihood.",
     "Fit": "The data, and the fitted model.",
 }
 _CHECKS = {
     "fit": _CAPTIONS["Fit"],
     "residuals": "The residuals. A pattern in them means that the model misses something.",
     "profiles": "The profile likelihoods, from which the intervals come.",
+    "Rt": "The effective reproduction number.",
+    "traces": "How the search moved from each start.",
     "pairs": "The joint uncertainty of the estimates.",
 }
 
@@ -100,7 +103,13 @@ def _figures(result: Result, options: dict[str, Any]) -> list[_Figure]:
     caption = _CHECKS.get(str(options.get("kind"))) or _CAPTIONS.get(name, f"{name}.")
     figures = [_figure(result, caption, options, asked=bool(options))]
     if isinstance(result, Fit):
-        uncertainty = ["pairs"] if result.posterior else ["profiles"] if result._profiles else []
+        solution = result._solution
+        uncertainty = (
+            ["pairs"]
+            if result.posterior
+            else ["profiles"] * any(len(p.values) for p in solution.profiles.values())
+        )
+        uncertainty += ["traces"] * bool(solution.traces)
         kinds = [kind for kind in ("fit", "residuals", *uncertainty) if kind != options.get("kind", "fit")]
         figures += [_figure(result, _CHECKS[kind], {"kind": kind}) for kind in kinds]
     return figures

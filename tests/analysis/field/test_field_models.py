@@ -167,3 +167,27 @@ def test_the_default_step_gives_the_models_own_outbreak(beta, size, tolerance):
     coarse = km.simulate(model, runs=10, dt=1, **given)
     implied = beta / -np.expm1(-0.45)
     assert says(coarse, f"is {implied:.3g} in these runs")
+
+
+def test_susceptibles_that_are_what_is_left_beside_a_vaccinated_class():
+    counts, shares = km.analyze(load("rest_leaky", I=2000)), km.analyze(load("rest_shares"))
+    for result, attack, people in ((counts, 0.743, 10_000), (shares, 0.9366, 1)):
+        assert [result.R0, result.herd_immunity, result.model.population] == approx(
+            [3.4, 1 - 1 / 3.4, people]
+        )
+        assert result.attack_rate == approx(attack, abs=5e-4)
+        assert not result.to_dict()["warnings"]
+
+
+def test_reinfection_outlasts_the_threshold():
+    established = {"p": 0.8, "E": 9000, "S": 15_900}
+    assert km.analyze(load("reinfection", beta=8, **established)).extinction is None
+    assert says(km.analyze(load("reinfection", beta=9, **established)), "stops an invasion only")
+    assert not says(km.analyze(load("reinfection", beta=9, p=0)), "stops an invasion only")
+
+
+def test_a_peak_that_leaps_between_waves_has_no_elasticity():
+    result = km.sensitivity(load("pulse_waves"), ["p"], samples=16, seed=1)
+    assert np.isnan(result.elasticities["peak"]["p"])
+    assert says(result, "another wave") and says(result, "less than one person")
+    assert says(km.sweep(load("pulse_waves"), {"p": [0.5]}), "less than one person")

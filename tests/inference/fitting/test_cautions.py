@@ -65,8 +65,7 @@ def test_weeks_that_meet_a_model_in_days():
 
 
 def test_chains_that_have_not_mixed(monkeypatch):
-    monkeypatch.setattr("kermack.inference.posterior.sampling._FIRST", 16)
-    monkeypatch.setattr("kermack.inference.posterior.sampling._LONGEST", 64)
+    monkeypatch.setattr("kermack.inference.posterior.sampling._MOST_RUNS", 100)
     assert warned(school(param="spare=2", free="beta,gamma,spare", sample=True, seed=1), "have not mixed")
 
 
@@ -84,12 +83,12 @@ def test_chains_that_have_not_mixed(monkeypatch):
         ({"free": 3}, "Give text"),
         ({"free": "R0,beta"}, "cannot both be free"),
         ({"noise": "poison"}, 'mean "poisson"'),
-        ({"method": "exact"}, "is random"),
+        ({"particles": 100}, "takes no --particles"),
         ({"dt": 0.5}, "takes no --dt"),
         ({"method": "discrete", "dt": 0.3}, "whole number of steps"),
         ({"difference": "in_bed"}, "new(...)"),
         ({"negative": "drop"}, "missing, zero or merge"),
-        ({"start": "2020-01-01"}, "times are numbers"),
+        ({"start": "soon"}, "times are numbers"),
         ({"start": 20}, "no values left"),
         ({"to": 1}, "too few"),
         ({"holdout": 15}, "leaves none"),
@@ -99,7 +98,6 @@ def test_chains_that_have_not_mixed(monkeypatch):
         ({"bounds": "beta=3:1"}, "no room"),
         ({"bounds": {"beta": 3}}, "LOW:HIGH"),
         ({"bounds": "N=1:2"}, "not free"),
-        ({"prior": "beta~normal(2,1)"}, "Add --sample"),
         ({"prior": "beta~normal(2)", "sample": True}, "normal(mean, sd)"),
         ({"prior": "beta~normal(2,-1)", "sample": True}, "above 0"),
         ({"prior": "beta~norml(2,1)", "sample": True}, 'mean "normal"'),

@@ -26,8 +26,8 @@ def test_an_interval_takes_in_every_branch():
     given = {"observe": "cases=rho*new(infection)", "noise": "poisson", "free": "beta,gamma,sigma,rho"}
     fit = km.fit(model, FILES / "island.csv", **given)
     assert fit.estimates["gamma"].high > 0.52
-    ends, space = fit._found.ends, fit._problem.space
-    for point in space.values(ends.points[ends.value < fit._found.value + 3.7]):
+    ends, space = fit._solution.found.ends, fit._problem.space
+    for point in space.values(ends.points[ends.value < fit._solution.found.value + 3.7]):
         for value, each in zip(point, fit.estimates.values(), strict=True):
             assert each.low - 1e-9 <= value <= each.high * (1 + 1e-9)
 

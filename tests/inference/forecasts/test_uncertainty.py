@@ -9,14 +9,8 @@ from scipy import optimize, stats
 import kermack as km
 from kermack.inference.forecasts.bands import LEVELS
 from kermack.inference.forecasts.scoring import weighted_interval_score
-from kermack.inference.observing.laws import noise_named
-from kermack.inference.posterior.priors import read_priors
+from kermack.inference.search.priors import read_priors
 
-LAWS = {
-    "normal": lambda mean, spread: stats.norm(mean, spread),
-    "poisson": lambda mean, spread: stats.poisson(mean),
-    "negbin": lambda mean, size: stats.nbinom(size, size / (size + mean)),
-}
 ARRIVALS = km.Model(compartments={"X": 0}, parameters={"rate": 1}, flows={"arrival": "-> X : rate"})
 SEEN = np.array([4, 7, 3, 5, 9, 4, 6, 2])
 
@@ -25,22 +19,6 @@ def steady(**options):
     """A constant mean, for which every interval is known exactly."""
     return km.fit(
         ARRIVALS, {"day": np.arange(1, 9), "n": SEEN}, observe="n=new(arrival)", free="rate", **options
-    )
-
-
-@pytest.mark.parametrize("name", LAWS)
-def test_each_noise_scores_and_draws_one_law(name):
-    noise, law, points = noise_named(name), LAWS[name](12.0, 3.0), np.arange(40.0)
-    assert noise.log_density(points, 12.0, 3.0) == approx(
-        getattr(law, "logpmf" if noise.counts else "logpdf")(points)
-    )
-    assert noise.variance(np.float64(12), 3.0) == approx(law.var())
-    draws = noise.draw(np.random.default_rng(0), np.full(20_000, 12.0), 3.0)
-    shares, bound = (draws[:, None] <= points).mean(axis=0), 1.95 / len(draws) ** 0.5  # Kolmogorov's, at 0.1%
-    assert (
-        np.abs(shares - law.cdf(points)).max()
-        < bound
-        < np.abs(shares - LAWS[name](13.0, 3.0).cdf(points)).max()
     )
 
 

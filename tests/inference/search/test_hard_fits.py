@@ -44,7 +44,7 @@ def test_a_narrow_interval_is_printed_with_distinct_ends():
     noisy = EXACT["cases"] + np.random.default_rng(0).normal(0, 0.01, len(DAY))
     fit = town({"day": DAY, "cases": noisy}, starts=1)
     ends = re.findall(r"([\d.]+)%? to ([\d.]+)", str(fit).partition("Estimates")[2])
-    assert len(ends) == 4 and all(float(low) < float(high) for low, high in ends)
+    assert len(ends) == 5 and all(float(low) < float(high) for low, high in ends)
 
 
 def test_the_kinks_of_an_unknown_day_are_not_rival_answers():

@@ -25,6 +25,7 @@ from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
 from kermack.model.default_series import subject
 from kermack.model.model import Model
+from kermack.model.moments import time_given
 from kermack.model.rates import clock_of, timing_of
 
 if TYPE_CHECKING:
@@ -296,8 +297,8 @@ def bifurcation(
     vary: Mapping[str, Any] | Sequence[str] | str,
     *,
     of: str | None = None,
-    skip: float | None = None,
-    until: float | None = None,
+    skip: Any = None,
+    until: Any = None,
     starts: int = 5,
     period: float | None = None,
     threads: int | None = None,
@@ -311,8 +312,8 @@ def bifurcation(
     """
     ready = prepared(model, **changes)
     name, values = _one_parameter(ready, vary)
-    skip = None if skip is None else not_negative(skip, "--skip")
-    until = None if until is None else options.positive(until, "--until")
+    skip = None if skip is None else not_negative(time_given(ready, skip, "--skip"), "--skip")
+    until = None if until is None else options.positive(time_given(ready, until, "--until"), "--until")
     starts, threads = options.whole(starts, "--starts", MAX_STARTS), options.thread_count(threads)
     result = Bifurcation(ready, name, values, subject(ready, of))
     periods = _periods(ready, name, values, period)

@@ -35,7 +35,7 @@ class PeriodMap:
 
         if triggers := model._system.triggers:  # people who were moved once must not be moved at each restart
             entries = zip(model._document["interventions"], triggers, strict=True)
-            lasting = [entry for entry, t in entries if t.settings or t.repeat or t.every is not None]
+            lasting = [entry for entry, t in entries if t.settings or (t.repeat and t.last is None)]
             model = model.replace(interventions=lasting or None)
         self.model, self.name, self.period, self.threads = model, name, period, threads
         self.end = start + period

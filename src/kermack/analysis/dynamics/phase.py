@@ -17,7 +17,7 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.options import parted
 from kermack.base.result import Result
-from kermack.base.summary import Cell, Section, number
+from kermack.base.summary import Cell, Section
 from kermack.engines.results import clipped
 from kermack.engines.running import Runner
 from kermack.formats.changes import Assignments, Changes, assignments, prepared
@@ -25,6 +25,7 @@ from kermack.formats.loading import ModelLike
 from kermack.model.default_series import foremost
 from kermack.model.equations import Arrays
 from kermack.model.model import Model
+from kermack.model.moments import time_given, time_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -196,7 +197,7 @@ class Phase(Result):
 
     def _sections(self) -> list[Section]:
         (x, y), count = self.of, len(self.trajectories)
-        heading = f"{y} against {x}, from {count} start{'s' * (count != 1)}, to {self.model.time_unit} {number(self.until)}."
+        heading = f"{y} against {x}, from {count} start{'s' * (count != 1)}, to {time_text(self.model, self.until)}."
         points: list[Sequence[Cell]] = [(each.kind, each.x, each.y, each.verdict) for each in self.equilibria]
         ends = [(path.x[0], path.y[0], path.x[-1], path.y[-1]) for path in self.trajectories]
         return [
@@ -292,7 +293,7 @@ def phase(
     *,
     of: Sequence[str] | str | None = None,
     starts: int | Sequence[Assignments] | str = 9,
-    until: float | None = None,
+    until: Any = None,
     **changes: Unpack[Changes],
 ) -> Phase:
     """Runs in the plane of two compartments, with the direction field, nullclines and equilibria.
@@ -302,5 +303,5 @@ def phase(
     on ``until`` a time, by default until the first has come to rest.
     """
     ready = prepared(model, **changes)
-    until = None if until is None else options.positive(until, "--until")
+    until = None if until is None else options.positive(time_given(ready, until, "--until"), "--until")
     return Phase(ready, _axes(ready, of), _started(ready, starts), until)._announced()

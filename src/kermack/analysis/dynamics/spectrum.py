@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -20,10 +21,11 @@ from kermack.base.options import not_negative, spelled_out
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
 from kermack.engines.running import OneRun, Running, RunOptions, apart, make_plan
-from kermack.formats.changes import Changes, prepared
+from kermack.formats.changes import Changes, changed, prepared
 from kermack.formats.loading import built_in_names
 from kermack.model.default_series import needs_history, subject
 from kermack.model.model import Model
+from kermack.model.moments import time_given
 from kermack.tables.cells import DataOptions
 
 if TYPE_CHECKING:
@@ -150,7 +152,7 @@ class Spectrum(Result):
 
 @spelled_out(SourceOptions)
 def spectrum(
-    source: Any, *, of: str | None = None, skip: float | None = None, **options: Unpack[SourceOptions]
+    source: Any, *, of: str | None = None, skip: Any = None, **options: Unpack[SourceOptions]
 ) -> Spectrum:
     """Find the cycles in a model's run, or in an evenly spaced data series.
 
@@ -159,15 +161,21 @@ def spectrum(
     ``until``; for a model, both are chosen from its natural and forcing periods when left out. Dates count from
     the first row, in ``time_unit``. ``every``, ``method``, ``dt``, ``rtol`` and ``seed`` are those of ``simulate``.
     """
+    until, model = options.pop("until", None), _is_model(source)
+    if model and (
+        isinstance(skip, str | datetime.date | np.datetime64)
+        or isinstance(until, str | datetime.date | np.datetime64)
+    ):
+        dated = changed(source, start=options.get("start"), time_unit=options.get("time_unit"))
+        skip, until = time_given(dated, skip, "--skip"), time_given(dated, until, "--until")
     skip = None if skip is None else not_negative(skip, "--skip")
-    until = options.pop("until", None)
     until = None if until is None else checked.positive(until, "--until")
     if skip is not None and until is not None and skip >= until:
         raise InputError(
             f"--skip {skip:g} leaves nothing before --until {until:g}", "Skip less, or run longer."
         )
     checked.only_known(options, SourceOptions.__annotations__)
-    if _is_model(source):
+    if model:
         _refuse(options, list(DataOptions.__annotations__), "data", "a model")
         running, changes = apart(
             cast(RunOptions, {k: v for k, v in options.items() if k not in DataOptions.__annotations__})
@@ -306,7 +314,7 @@ def _from_data(
         )
     of = next(iter(data.columns)) if of is None else data._column_name(of)
     dated = data._clock.dated
-    unit = unit or ("day" if dated else None)
+    unit = unit or data._unit or ("day" if dated else None)
     time = data._model_times(data.time[0] if dated else 0.0, unit or "day")
     kept = ~np.isnan(data.columns[of]) & (time >= (skip or -math.inf)) & (time <= (until or math.inf))
     time, values = time[kept], data.columns[of][kept]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
+    from .bistability import persists_below_threshold as persists_below_threshold
     from .orbits import Orbit as Orbit, Shooting as Shooting, seasons_of as seasons_of
     from .stability import (
         Rest as Rest,

@@ -92,5 +92,5 @@ def steady(model: Model) -> bool:
 
 def season(model: Model) -> float | None:
     """The period of what drives the model, or None if nothing does."""
-    repeating = any(trigger.every is not None for trigger in model._system.triggers)
+    repeating = any(trigger.endless for trigger in model._system.triggers)
     return forcing_period(model._system, model._inputs) if repeating or not steady(model) else None

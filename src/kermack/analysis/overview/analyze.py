@@ -13,6 +13,7 @@ from kermack.base import options
 from kermack.base.summary import Section, as_html
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
+from kermack.model.moments import time_given
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +69,7 @@ def analyze(
     *,
     period: float | None = None,
     efficacy: float = 1.0,
-    until: float | None = None,
+    until: Any = None,
     every: float | None = None,
     of: str | None = None,
     **changes: Unpack[Changes],
@@ -80,6 +81,7 @@ def analyze(
     the result is computed when it is first read, so R0 never waits for the formula or the equilibria.
     """
     ready, share = prepared(model, **changes), options.positive(efficacy, "--efficacy", 1.0)
+    until = time_given(ready, until, "--until")
     for value, option in ((until, "--until"), (every, "--every")):
         if value is not None:
             options.positive(value, option)

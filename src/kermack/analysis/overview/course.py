@@ -21,6 +21,7 @@ from kermack.engines.running import Runner, make_plan, round_step
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
 from kermack.model.default_series import per_interval, subject
+from kermack.model.moments import time_cell, time_given, time_text, with_dates
 from kermack.model.rates import MAX_DENSE, Field, effective_number
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ class Course(Result):
 
     def __init__(self, base: Baseline, until: Any = None, every: Any = None, of: Any = None) -> None:
         self._base, self.model, self.of = base, base.model, followed(base, of)
+        until = time_given(self.model, until, "--until")
         if until is None:
             until = max(first_wave(base), 8 * (self.natural_period or 0), 6 * (base.timing.period or 0))
             step = round_step(until, 20)
@@ -183,24 +185,23 @@ class Course(Result):
     def to_pandas(self) -> pd.DataFrame:
         """``time``, ``R_effective``, the compartments, then each flow's count since the row before."""
         frame = self._run.to_pandas()
-        frame.insert(1, "R_effective", self.R_effective, allow_duplicates=True)
+        frame.insert(1 + bool(self.model._calendar), "R_effective", self.R_effective, allow_duplicates=True)
         return frame
 
     def _fields(self) -> dict[str, Any]:
         return {
             "of": self.of,
-            "time": self.time,
+            **with_dates(self.model, {"time": self.time}),
             "R_effective": self.R_effective,
-            "crossings": [each._asdict() for each in self.crossings],
-            "peaks": [each._asdict() for each in self.peaks],
+            "crossings": [with_dates(self.model, each._asdict()) for each in self.crossings],
+            "peaks": [with_dates(self.model, each._asdict()) for each in self.peaks],
             "gaps": self.gaps,
             "natural_period": self.natural_period,
         }
 
     def _sections(self) -> list[Section]:
-        unit = self.model.time_unit
         return [
-            Section(self.model.name, notes=[f"One run to {unit} {number(self.time[-1], 6)}."]),
+            Section(self.model.name, notes=[f"One run to {time_text(self.model, self.time[-1], 6)}."]),
             *self._events(),
         ]
 
@@ -213,8 +214,17 @@ class Course(Result):
                 for c in self.crossings
             ]
             rows += [("at the end", float(self.time[-1]), float(self.R_effective[-1]))]
-            sections.append(clipped("Effective reproduction number", ("", unit, "value"), rows))
-        table = [(*peak, gap) for peak, gap in zip(self.peaks, [None, *self.gaps], strict=False)]
+            sections.append(
+                clipped(
+                    "Effective reproduction number",
+                    ("", unit, "value"),
+                    [(a, time_cell(self.model, t), b) for a, t, b in rows],
+                )
+            )
+        table = [
+            (time_cell(self.model, peak.time), peak.value, gap)
+            for peak, gap in zip(self.peaks, [None, *self.gaps], strict=False)
+        ]
         peaks = clipped(f"Peaks of {self.of}", (unit, "value", "since the last") if table else (), table)
         notes = [*peaks.notes] if table else ["There is none after the start."]
         if self.natural_period:
@@ -227,7 +237,7 @@ class Course(Result):
 def course(
     model: ModelLike,
     *,
-    until: float | None = None,
+    until: Any = None,
     every: float | None = None,
     of: str | None = None,
     **changes: Unpack[Changes],

@@ -11,6 +11,7 @@ from kermack.analysis.threshold import exhaustible
 from kermack.base.options import split_outside_brackets
 from kermack.base.summary import Cell, Section, number
 from kermack.engines.results import clipped
+from kermack.model.moments import time_text
 
 _MOST_LISTED = 8  # eigenvalues, and columns of a Jacobian
 
@@ -26,7 +27,7 @@ def explained(result: Figures) -> list[Section]:
         _long_run(result),
     ]
     parts += result.course._events() if any(option is not None for option in result._run) else []
-    heading = Section(result.model.name, notes=[f"Time is in {result.model.time_unit}s."])
+    heading = Section(result.model.name, notes=[result.model._time_note()])
     return [heading, *(part for part in parts if part.rows or part.notes)]
 
 
@@ -139,9 +140,7 @@ def _outbreak(result: Figures) -> list[Section]:
                 "none: it goes on rising" if math.isnan(value) else f"none: it levels off at {number(value)}"
             )
         else:
-            text = f"{number(value)} " + (
-                f"on {result.model.time_unit} {number(time)}" if time else "at the start"
-            )
+            text = f"{number(value)} " + (f"on {time_text(result.model, time)}" if time else "at the start")
         rows.append((f"peak of {name}", text))
     rows += _rows(("final size", result.final_size), ("attack rate", _share(result.attack_rate)))
     for name, size in result.final_size_by_host.items():

@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kermack.analysis.equilibria import Equilibrium, Orbit, Search, Shooting, equilibria_obstacle
+from kermack.analysis.equilibria import (
+    Equilibrium,
+    Orbit,
+    Search,
+    Shooting,
+    equilibria_obstacle,
+    persists_below_threshold,
+)
 from kermack.analysis.overview.course import Course
 from kermack.analysis.overview.invasion import InvasionFigures, known_number
 from kermack.analysis.threshold import Fate, Outbreak, exhaustible, fates, floquet, follow, is_closed
@@ -141,6 +148,11 @@ class Figures(InvasionFigures):
             self._warn(
                 f"R0 is below 1, yet an endemic equilibrium is stable (bistability through {how}): a few cases "
                 "cannot invade, but enough of them can persist."
+            )
+        elif persists and self.herd_immunity and not self.period and persists_below_threshold(self._base):
+            self._warn(
+                "The herd-immunity threshold stops an invasion only. With transmission cut until R0 is just below 1, an "
+                "endemic equilibrium is still stable, so it takes more than that to end an infection that is established."
             )
         return found
 

@@ -96,7 +96,7 @@ class InvasionFigures(Result):
     @cached_property
     def R_pulsed(self) -> float | None:
         """With interventions that repeat, the periodic threshold under them."""
-        if not self._invasion or all(each.every is None for each in self._base.system.triggers):
+        if not self._invasion or not any(each.endless for each in self._base.system.triggers):
             return None
         seasons = under_pulses(self._base, self._invasion)
         threshold = None if isinstance(seasons, str) else known_number(seasons.threshold())
@@ -254,7 +254,7 @@ class InvasionFigures(Result):
             return None
         state, roles = self._invasion.state, self._base.roles
         sizes = (
-            state[roles.states(host.susceptible)] if host.susceptible else self._size([host])
+            self._size([host]) if host.implicit else state[roles.states(host.susceptible)]
             for host in self._census.people
         )
         return known_number(self.coverage * sum(float(size.sum()) for size in sizes))
@@ -271,7 +271,9 @@ class InvasionFigures(Result):
             return None
         field, state = self._start
         few = Generation(field, returned(base.roles, state, base.roles.infected))
-        if not holds_as_cases_grow(few, state[base.roles.carriers, 0], self.model.population >= FEWEST):
+        if self._overwhelming or not holds_as_cases_grow(
+            few, state[base.roles.carriers, 0], self.model.population >= FEWEST
+        ):
             self._warn(
                 "The chance of extinction is withheld, because the rates per case change with the number of cases. "
                 "An ensemble of exact runs gives it."

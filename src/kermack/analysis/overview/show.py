@@ -11,11 +11,13 @@ import numpy as np
 
 from kermack.base.result import Result, strict
 from kermack.base.summary import Cell, Section, as_html, number
-from kermack.formats.changes import Changes, prepared
+from kermack.formats.changes import Changes, changed
 from kermack.formats.loading import ModelLike
-from kermack.model.language import Flow, Formula, Intervention, Quantity, TimeTable
+from kermack.model.equations import own_measures
+from kermack.model.language import NO_CALENDAR, Flow, Formula, Intervention, Quantity, TimeTable
 from kermack.model.model import Model
 from kermack.model.notation import Equation, definition, differential, notation, plain
+from kermack.tables.time import label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +41,10 @@ class Description(Result):
         declared = model._system.declared
         self.model = model
         self.warnings = list(model._warnings)
+        if declared.first_date and not declared.calendar:
+            self.warnings.append(
+                f"The model has dates but no calendar, so they count from the first here. {NO_CALENDAR}"
+            )
         self._equations = differential(model._system)
         self._definitions = [definition(name, each.tree) for name, each in declared.definitions.items()]
         self.equations, self.definitions = _written(self._equations), _written(self._definitions)
@@ -120,6 +126,9 @@ class Description(Result):
             "name": model.name,
             "doc": declared.doc,
             "time_unit": model.time_unit,
+            "start": model._calendar and str(model.start),
+            "observations": model.observations,
+            "fit": declared.fit,
             "infected": model.infected,
             "strata": model.strata,
             "compartments": self.compartments,
@@ -166,7 +175,7 @@ class Description(Result):
 
     def _heading(self) -> Section:
         model = self.model
-        facts = f"Time is in {model.time_unit}s."
+        facts = model._time_note()
         facts += f" Infection is carried by {', '.join(model.infected)}." * bool(model.infected)
         return Section(model.name, notes=list(filter(None, [model._system.declared.doc, facts])))
 
@@ -189,6 +198,21 @@ class Description(Result):
             **{f'"{each.name}"': _in_words(each) for each in declared.interventions},
         }
 
+    def _observations(self) -> list[tuple[str, ...]]:
+        return [
+            (
+                each.name,
+                plain(each.whole.tree),
+                ", ".join(columns),
+                ", ".join(
+                    f"{name.replace(f'[{each.name}]', '').replace(f'{each.name}, ', '')} {number(x)}"
+                    for name, x in each.values.items()
+                ),
+                each.doc,
+            )
+            for each, _, columns in own_measures(self.model._system)[1]
+        ]
+
     def _tables(self) -> list[Section]:
         declared = self.model._system.declared
         flows = [
@@ -205,6 +229,14 @@ class Description(Result):
                 "Initial values",
                 _HEADER,
                 [_row(declared.compartments[k], v) for k, v in self.compartments.items()],
+            ),
+            _filled("Observations", ("", "law", "reads columns", "known", "about"), self._observations()),
+            Section(
+                "Fitted with",
+                rows=[
+                    (key, ", ".join(map(str, np.ravel(np.array(value, object)))))
+                    for key, value in declared.fit.items()
+                ],
             ),
             Section("Interventions", rows=[(each.name, _in_words(each)) for each in declared.interventions]),
         ]
@@ -244,7 +276,7 @@ def _listed(value: Any) -> str:
 
 
 def _table_text(table: TimeTable) -> str:
-    points = [f"{value:g} at {time:g}" for time, value in zip(table.times, table.values, strict=True)]
+    points = [f"{value:g} at {label(time)}" for time, value in zip(table.times, table.values, strict=True)]
     return f"{_some(points, _LISTED)}; {'joined by lines' if table.linear else 'in steps'}"
 
 
@@ -276,16 +308,27 @@ def _route(flow: Flow) -> str:
 
 
 def _remark(flow: Flow) -> str:
-    return "; ".join(filter(None, [flow.doc, f"{flow.stages} stages" * (flow.stages > 1)]))
+    return "; ".join(
+        filter(
+            None,
+            [
+                flow.doc,
+                f"{flow.stages} stages" * (flow.stages > 1),
+                flow.noise and f"noise {plain(flow.noise.tree)}",
+            ],
+        )
+    )
 
 
 def _in_words(each: Intervention) -> str:
     timing = (
         ("at time", each.at),
+        *(("and", time) for time in each.later),
         ("whenever" if each.repeat else "when", each.when),
         ("until", each.until),
         ("for", each.duration),
         ("and every", each.every),
+        ("up to", each.last),
     )
     actions = [f"set {target} = {plain(value.tree)}" for target, value in each.sets]
     actions += [f"move {plain(move.rate.tree)} ({_route(move)})" for move in each.moves]
@@ -296,4 +339,4 @@ def _in_words(each: Intervention) -> str:
 
 def show(model: ModelLike, **changes: Unpack[Changes]) -> Description:
     """A model's equations, parameters, interventions and R0. The result's ``plot`` is the flow diagram."""
-    return Description(prepared(model, **changes))._announced()
+    return Description(changed(model, **changes))._announced()

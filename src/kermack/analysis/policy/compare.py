@@ -35,6 +35,7 @@ from kermack.formats.variants import EXAMPLE
 from kermack.model.default_series import subject
 from kermack.model.hosts import Host, census_of
 from kermack.model.model import Model
+from kermack.model.moments import time_cell, time_text, with_dates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +108,7 @@ class Comparison(Result):
                 row[f"{key}_q0.025"], row[f"{key}_q0.975"] = np.quantile(
                     values, (0.025, 0.975), method="inverted_cdf"
                 )
-        return row
+        return with_dates(self.model, row)
 
     def _inherited(self) -> Iterator[str]:
         """The runs' warnings, each once."""
@@ -119,7 +120,7 @@ class Comparison(Result):
             yield text if len(names) == len(self._results) else f"In {_quoted(names)}: {text}"
 
     def _cautions(self) -> Iterator[str]:
-        if self.seed is not None and self.runs == 1:
+        if self.method in STOCHASTIC and self.runs == 1:
             yield "Each scenario has one random run, so the differences may be chance. Add --runs 1000."
         uncounted = [name for name, total in self.total_infected.items() if np.isnan(total)]
         if uncounted and (doubt := census_of(self[uncounted[0]].model._system).doubt):
@@ -162,7 +163,7 @@ class Comparison(Result):
         yield from idle
         if ongoing:
             yield (
-                f"The infection is still spreading at {self.model.time_unit} {number(self.time[-1], 6)} in "
+                f"The infection is still spreading at {time_text(self.model, self.time[-1], 6)} in "
                 f"{_quoted(ongoing)}, so cases that seem averted may only be delayed. Try a later --until."
             )
 
@@ -201,7 +202,7 @@ class Comparison(Result):
         for row in self._rows:
             share = None if np.isnan(row["averted_share"]) else f"{row['averted_share']:.1%}"
             gain = [row["averted"], share, *([span(row, "averted_low", "averted_high")] if many else [])]
-            own = [row[key] for key in ("name", "peak", "peak_time", "total_infected")]
+            own = [row["name"], row["peak"], time_cell(self.model, row["peak_time"]), row["total_infected"]]
             rows.append(own + ([None] * len(gain) if row["name"] == BASELINE else gain))
         notes = [] if self._cases else ["The total includes those who were infected at the start."]
         what = (
@@ -242,7 +243,8 @@ class Comparison(Result):
             own = self._by_host(name)
             rows.append([name])
             for host, usual in base.items():
-                rows[-1] += [own.get(host), usual - own[host] if host in own and name != BASELINE else None]
+                gain = usual - own[host] if host in own and name != BASELINE else None
+                rows[-1] += [own.get(host), gain and gain * (abs(gain) > 1e-7 * usual)]
         header = ["scenario", *(text for host in base for text in (f"infected in {host}", "averted"))]
         return [Section("By host", header, rows)] if rows else []
 
@@ -332,7 +334,13 @@ def _models(model: Any, files: list[Scenarios], changes: Changes) -> dict[str, M
                     f"counts time in {derived.time_unit}s, unlike the baseline",
                     "Give them the same time unit.",
                 )
+            if derived.start != models[BASELINE].start:
+                raise each._place(name).error(
+                    "starts on another date than the baseline", 'Give them the same "start".'
+                )
             models[name] = derived
+    for ready in models.values():
+        ready._system.declared.require_calendar()
     if len(models) == 1:
         raise InputError("there is no scenario to compare with the baseline", EXAMPLE)
     if len(models) > MAX_SCENARIOS + 1:

@@ -16,12 +16,14 @@ from kermack.base.errors import InputError, suggest
 from kermack.base.progress import part, tell
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
+from kermack.engines.results import empty_trough
 from kermack.engines.running import UNTIL, Batch, Plan, Runner
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
 from kermack.model.default_series import foremost, subject
 from kermack.model.hosts import census_of
 from kermack.model.model import Model
+from kermack.model.moments import time_given, time_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,11 +54,12 @@ class _Outcomes:
         self.warnings |= {"hosts": census.doubt} if census.doubt else {}
         self.failure = ""  # the values and the error of a run that failed
         self.until = self._horizon() if until is None else until
-        self._own_run(self.until)  # if the model itself fails, that is the error
+        own = self._own_run(self.until)  # if the model itself fails, that is the error
+        self.warnings |= {"trough": trough[1]} if (trough := empty_trough(factors.model, own)) else {}
         self.unfinished = 0.0  # the share of the latest runs whose outbreak had not ended
 
     def _own_run(self, until: float) -> Batch:
-        return Runner(self.factors.model, until=until, history=True, peaks=1).run(halt=True)
+        return Runner(self.factors.model, np.linspace(0, until, 400), history=True, peaks=1).run(halt=True)
 
     def _horizon(self) -> float:
         """Well past the end of the outbreak, so that slower ones end too. Failing that, past the first peak."""
@@ -103,6 +106,17 @@ def _elasticities(factors: Factors, outcomes: _Outcomes) -> tuple[dict[str, floa
         change = up - down
         for one_sided in (4 * up - 3 * centre - far_up, 3 * centre - 4 * down + far_down):
             change = np.where(np.isnan(change), one_sided, change)
+        far = np.nan_to_num(np.abs(far_up - far_down - 2 * change))
+        kinked = np.fmax(np.abs(up + down - 2 * centre), far) > 0.2 * np.abs(change) + 0.02 * _STEP * abs(
+            centre
+        )
+        if kinked.any():
+            outcomes.warnings[f"kink in {name}"] = (
+                f"The {name.replace('_', ' ')} jumps or turns sharply at the model's own "
+                f"{', '.join(np.array(factors.names)[kinked][:8])}, "
+                "as when another wave becomes the highest, so it has no elasticity there. A shorter --until may avoid that."
+            )
+        change = np.where(kinked, np.nan, change)
         with np.errstate(all="ignore"):
             centres[name], slopes[name] = float(centre), np.round(change / (2 * _STEP * centre), 7) + 0.0
     return centres, slopes
@@ -194,7 +208,7 @@ class Sensitivity(Result):
         return doubts
 
     def _title(self, outcome: str) -> str:
-        size = "Final size" if self._ended else f"Infections by {self.model.time_unit} {number(self.until)}"
+        size = "Final size" if self._ended else f"Infections by {time_text(self.model, self.until)}"
         return {"R0": self._standing.label, "peak": f"Peak of {self.of}"}.get(
             outcome, size + outcome.removeprefix("final_size")
         )
@@ -248,7 +262,7 @@ class Sensitivity(Result):
         notes = [
             "An elasticity is the % change in an outcome for a 1% rise in a parameter.",
             "A Sobol index is a parameter's share of the variance over these ranges, alone or in total.",
-            f"{self.samples:,} samples, to {self.model.time_unit} {number(self.until)} (seed {self.seed}).",
+            f"{self.samples:,} samples, to {time_text(self.model, self.until)} (seed {self.seed}).",
             *self._standing.notes,
         ]
         sections = [Section(self.model.name, ("", "value", "from", "to"), ranges, notes)]
@@ -268,7 +282,7 @@ def sensitivity(
     vary: Mapping[str, Any] | Sequence[str] | str | None = None,
     *,
     of: str | None = None,
-    until: float | None = None,
+    until: Any = None,
     spread: float = 0.2,
     samples: int = 1024,
     seed: int | None = None,
@@ -293,7 +307,7 @@ def sensitivity(
             f"{samples:,} samples of {len(factors.names):,} parameters take {runs:,} runs, over the limit of {MAX_RUNS:,}",
             "Use fewer --samples, or --vary fewer parameters.",
         )
-    until = None if until is None else options.positive(until, "--until")
+    until = None if until is None else options.positive(time_given(ready, until, "--until"), "--until")
     seed = options.seed_from(seed)
     outcomes = _Outcomes(factors, of, until, options.thread_count(threads))
     return Sensitivity(ready, factors, outcomes, samples, seed)._announced()

@@ -29,7 +29,7 @@ def immunised(field: Field, state: Floats, hosts: Sequence[Host], share: Floats)
     """The field and the state in which a share of these hosts' susceptibles, one for each point, is immune."""
     system, roles = field.system, roles_of(field.system)
     susceptible = roles.states(name for host in hosts for name in host.susceptible)[:, None]
-    implicit = roles.rates([flow for host in hosts if not host.susceptible for flow in host.flows])[:, None]
+    implicit = roles.rates([flow for host in hosts for flow in host.implicit])[:, None]
     scales = 1 - implicit * share if implicit.any() else None
     field = replace(field, pinned=census_of(system).totals(hosts), pinned_at=state, scales=scales)
     return field, state * (1 - susceptible * share)
@@ -69,7 +69,7 @@ def _usual(type_number: Floats) -> Floats:
 
 def _catching(system: System, hosts: Sequence[Host]) -> list[str]:
     catching = roles_of(system).catching
-    return [flow for host in hosts for flow in host.flows if flow in catching or not host.susceptible]
+    return [flow for host in hosts for flow in host.flows if flow in catching or flow in host.implicit]
 
 
 def threshold_of(invasion: Invasion, hosts: Sequence[Host]) -> Floats:

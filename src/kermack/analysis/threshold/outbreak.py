@@ -77,7 +77,10 @@ def _scheduled(base: Baseline) -> float:
     """The latest time at which something is set to change."""
     system, graph = base.system, base.system.graph
     nodes = [
-        node for each in system.triggers for node in (each.at, each.end, each.duration) if node is not None
+        node
+        for each in system.triggers
+        for node in (each.at, each.end, each.duration, each.last, *each.later)
+        if node is not None
     ]
     for node in graph.nodes:
         if node.op in (*LOGICAL, "sub", "min", "max") and graph.time in node.args:

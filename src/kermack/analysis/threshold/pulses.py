@@ -31,7 +31,7 @@ def _lasting(model: Model) -> Model:
         interventions=[
             entry
             for entry, each in entries
-            if each.every is not None
+            if each.endless
             or (each.at is not None and not (each.temporary or each.moves or each.assignments))
         ]
     )
@@ -46,7 +46,12 @@ def under_pulses(base: Baseline, invasion: Invasion) -> Seasons | str:
         return f"there are over {MAX_STATES} infected states"
     model, read = _lasting(base.model), base.roles.read
     firsts = Arrays(model._system, model._inputs)(
-        [each.at for each in model._system.triggers if each.at is not None]
+        [
+            time
+            for each in model._system.triggers
+            for time in (each.at, each.last, *each.later)
+            if time is not None
+        ]
     )
     rounds = settled = max(math.ceil(float(np.max(firsts)) / period), 0) + 16
 

@@ -39,6 +39,10 @@ class Chassis(RunState):
     def begin(self) -> None:
         """Prepare the engine's own variables for a new run."""
 
+    def first_moment(self, wanted: Value) -> Value:
+        """When a run that has its own start begins. Outputs before that show its initial state."""
+        return smaller(wanted, self.argument("end"))
+
     def restart(self) -> None:
         raise NotImplementedError
 
@@ -113,6 +117,8 @@ class Chassis(RunState):
         total = everyone.result()
         self.population.set(select(total > 0.0, total, 1.0))
         self.t.set(self.argument("start"))
+        if self.program.begins is not None:
+            self.t.set(self.first_moment(larger(self.frame().value(self.program.begins), self.t)))
         self.running.set(True)
         self.paused.set(True)
         self._seek(self.runs[0], b.lanes(0))

@@ -39,8 +39,19 @@ class Stepping(Chassis):
         return self.b.array(self.flows.size)
 
     def begin(self) -> None:
-        self.number.set(0.0)
+        self.number.set(0.0 if self.program.begins is None else self._steps_to(self.t.now))
         self.summary[Layout.OFF_GRID] = math.nan
+
+    def _steps_to(self, time: Value) -> Value:
+        return -maths.floor(
+            1e-6 - (time - self.argument("start")) * self.argument("per") / self.argument("ticks")
+        )
+
+    def first_moment(self, wanted: Value) -> Value:
+        per = self.argument("per")
+        return super().first_moment(
+            (self.argument("start") * per + self._steps_to(wanted) * self.argument("ticks")) / per
+        )
 
     def restart(self) -> None:
         self.arrive(held=self.t.now)

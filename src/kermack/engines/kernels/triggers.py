@@ -93,7 +93,23 @@ class Triggers:
                 skipped = maths.floor(elapsed) if each.temporary else -maths.floor(1e-9 - elapsed)
                 self.cycle[i] = larger(skipped, 0.0)
                 at = fma(self.cycle[i], frame.value(each.every), at)
-            self.due[i] = at
+            self.due[i] = self._within_rounds(each, frame, at)
+
+    def _within_rounds(self, each: Trigger, frame: Frame, time: Value) -> Value:
+        if each.last is None or each.every is None:
+            return time
+        return select(time <= fma(1e-9, frame.value(each.every), frame.value(each.last)), time, math.inf)
+
+    def _following(self, i: int, each: Trigger, frame: Frame) -> Value | float:
+        """When it is due again, now that it has fired."""
+        if each.at is not None and each.every is not None:
+            return self._within_rounds(
+                each, frame, fma(self.cycle[i], frame.value(each.every), frame.value(each.at))
+            )
+        soonest: Value | float = math.inf
+        for time in map(frame.value, each.later):
+            soonest = smaller(select(time > self.due[i], time, math.inf), soonest)
+        return soonest
 
     def next_due(self) -> Value:
         soonest = self.b.local(math.inf)
@@ -105,7 +121,7 @@ class Triggers:
         """Whether this intervention can still start or end."""
         return (
             self.b.lanes(True)
-            if self.all[index].repeat
+            if self.all[index].repeat or self.all[index].later
             else self.fired[index].equals(0.0) | (self.active[index] > 0.0)
         )
 
@@ -182,11 +198,7 @@ class Triggers:
         if each.duration is not None:
             self.ends[i] = (run.t if each.at is None else self.due[i]) + frame.value(each.duration)
         self.cycle[i] += 1.0
-        self.due[i] = (
-            math.inf
-            if each.at is None or each.every is None
-            else fma(self.cycle[i], every, frame.value(each.at))
-        )
+        self.due[i] = self._following(i, each, frame)
         faults = Reduction(self.b, larger, 0.0)
         self._set(i, each, frame, faults)
         for move in each.moves:

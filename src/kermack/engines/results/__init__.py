@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         outline as outline,
         peak_of as peak_of,
     )
+    from .drawing import series_of as series_of
     from .ensemble import (
         KEPT_VALUES as KEPT_VALUES,
         LEVELS as LEVELS,

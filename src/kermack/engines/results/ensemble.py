@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.summary import Cell, Section, number
+from kermack.engines.results.drawing import observed, series_of
 from kermack.engines.results.outcomes import Tally, tally_of
 from kermack.engines.results.trajectory import Peak, Runs, clipped, frame_of
 from kermack.engines.running import Plan, check_size
 from kermack.model.hosts import census_of
+from kermack.model.moments import time_cell, with_dates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +43,7 @@ class ManyRuns(Runs):
         if tally.states is None and name in system.blocks and fits_in_memory(self._plan):
             tally.states = self._plan.run(self._plan.runner()).states
         stored = self._stored(tally.states, name)
-        return self._plan.series(name) if stored is None else stored
+        return series_of(self._plan, name) if stored is None else stored
 
     @functools.cached_property
     def _outcomes(self) -> Tally:
@@ -137,12 +139,13 @@ class Ensemble(ManyRuns):
 
     def _frames(self) -> Iterator[pd.DataFrame]:
         for runs, batch in self._plan.batches(self._plan.runner(history=True)):
-            yield frame_of(batch, runs.start)
+            piece = self._plan.piece(runs.start, runs.stop)
+            yield frame_of(self.model, batch, observed(piece) if self.model.observations else {}, runs.start)
 
     def _firings(self) -> list[dict[str, Any]]:
         times = {name: first[~np.isnan(first)] for name, first in self._column("fired").items()}
         return [
-            {"name": name, "time": np.median(t), "share": len(t) / self.runs}
+            with_dates(self.model, {"name": name, "time": np.median(t), "share": len(t) / self.runs})
             for name, t in times.items()
             if len(t)
         ]
@@ -155,12 +158,13 @@ class Ensemble(ManyRuns):
         return {
             "final": {name: values.mean() for name, values in self.final.items()},
             "peaks": {
-                name: {"time": peak.time.mean(), "value": peak.value.mean()} for name, peak in peaks.items()
+                name: with_dates(self.model, {"time": peak.time.mean(), "value": peak.value.mean()})
+                for name, peak in peaks.items()
             },
             "totals": {name: values.mean() for name, values in self.totals.items()},
             "interventions": self._firings(),
             "runs": self.runs,
-            "seed": self.seed,
+            **self._seed_field(),
             "extinction": self.extinction,
             "quantiles": {
                 "levels": LEVELS,
@@ -181,7 +185,12 @@ class Ensemble(ManyRuns):
         unit, peaks = self.model.time_unit, self.peaks
         rows = [row(f"final size{host}", size) for host, size in self._sizes().items()]
         for name in self.model.infected or peaks:
-            rows += [row(f"peak of {name}", peaks[name].value), row(f"  on {unit}", peaks[name].time)]
+            rows += [
+                row(f"peak of {name}", peaks[name].value),
+                timing := row(f"  on {unit}", peaks[name].time),
+            ]
+            if calendar := self.model._calendar:
+                rows.append(["  that is", *(calendar.label(cast(float, time)) for time in timing[1:])])
         rows += [row(f"{name} at the end", values) for name, values in self.final.items()]
         rows += [row(f"total {name}", values) for name, values in self.totals.items()]
         sections = [
@@ -192,7 +201,10 @@ class Ensemble(ManyRuns):
             error = np.sqrt(share * (1 - share) / self.runs)
             note = f"{share:.1%} (± {100 * error:.1f}) of runs died out after at most {number(self._minor)} further infections."
             sections.append(Section("Early extinction", notes=[note]))
-        if firings := [(each["name"], f"{each['share']:.1%}", each["time"]) for each in self._firings()]:
+        if firings := [
+            (each["name"], f"{each['share']:.1%}", time_cell(self.model, each["time"]))
+            for each in self._firings()
+        ]:
             sections.append(
                 clipped("Interventions", ("", "share of runs", f"first on {unit} (median)"), firings)
             )

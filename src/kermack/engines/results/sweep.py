@@ -15,10 +15,13 @@ from kermack.base.summary import Cell, Section
 from kermack.engines.results.ensemble import ManyRuns, fits_in_memory
 from kermack.engines.results.outcomes import Tally, tally_of
 from kermack.engines.results.trajectory import MOST_ROWS, clipped
+from kermack.engines.results.troughs import trough_among
 from kermack.engines.running import MAX_RUNS, MAX_VALUES, Plan, RunOptions, apart, make_plan
 from kermack.formats.changes import prepared
 from kermack.formats.loading import ModelLike
 from kermack.model.language import assignment
+from kermack.model.moments import time_cell, undated, with_dates
+from kermack.tables.time import Calendar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,11 +51,11 @@ def _levels(name: str, given: Any) -> Floats:
     return values
 
 
-def varied(vary: Any) -> dict[str, Floats]:
+def varied(vary: Any, calendar: Calendar | None = None) -> dict[str, Floats]:
     """The values of each name in a mapping, a DataFrame, or texts such as ``beta=0.5:4:100``."""
     table = isinstance(vary, Mapping) or hasattr(vary, "columns")
     pairs = list(vary.items()) if table else [assignment(text) for text in listed(vary, "--vary")]
-    found = {str(name): _levels(name, given) for name, given in pairs}
+    found = {str(name): _levels(name, undated(given, calendar, "--vary")) for name, given in pairs}
     if len(found) < max(len(pairs), 1):
         raise InputError(
             "a name is varied twice" if pairs else "nothing is varied", f"Give each name once. {_FORM}"
@@ -71,6 +74,7 @@ class Sweep(ManyRuns):
         self.values = dict(zip(plan.vary, plan.values.T, strict=True))
         self.failed: Flags = ~tally.ok
         self._grid = grid  # each name's levels, if they were crossed; the last name varies fastest
+        self.warnings += filter(None, [trough_among(plan)])
         for run in np.flatnonzero(self.failed)[:1].tolist():
             where = ", ".join(f"{name} = {values[run]:g}" for name, values in self.values.items())
             self.warnings.append(
@@ -80,6 +84,13 @@ class Sweep(ManyRuns):
     def _table(self) -> list[tuple[str, Any]]:
         columns = list(self.values.items())
         columns += [(f"{kind}_{name}", values) for (kind, name), values in self._outcomes.columns.items()]
+        if calendar := self.model._calendar:
+            timed = {"peak_time": "peak_date", "fired": "fired_date"}
+            columns += [
+                (f"{timed[kind]}_{name}", calendar.dates(values).astype("datetime64[D]"))
+                for (kind, name), values in self._outcomes.columns.items()
+                if kind in timed
+            ]
         errors = np.full(self.runs, "", object)
         errors[self.failed] = [self._tally.error(run) for run in np.flatnonzero(self.failed).tolist()]
         return [*columns, ("failed", self.failed), ("error", errors)]
@@ -99,11 +110,12 @@ class Sweep(ManyRuns):
                 "values": {name: values[run] for name, values in self.values.items()},
                 "final": {name: values[run] for name, values in final.items()},
                 "peaks": {
-                    name: {"time": peak.time[run], "value": peak.value[run]} for name, peak in peaks.items()
+                    name: with_dates(self.model, {"time": peak.time[run], "value": peak.value[run]})
+                    for name, peak in peaks.items()
                 },
                 "totals": {name: values[run] for name, values in totals.items()},
                 "interventions": [
-                    {"name": name, "time": times[run]}
+                    with_dates(self.model, {"name": name, "time": times[run]})
                     for name, times in fired.items()
                     if times[run] == times[run]
                 ],
@@ -114,11 +126,14 @@ class Sweep(ManyRuns):
         return {"runs": self.runs, "rows": [entry(run) for run in range(self.runs)], **self._seed_field()}
 
     def _sections(self) -> list[Section]:
-        columns: list[tuple[str, Floats]] = list(self.values.items())
+        columns: list[tuple[str, Any]] = list(self.values.items())
         for name in self.model.infected[-2:] or list(self.peaks)[:3]:
             columns += [
                 (f"peak of {name}", self.peaks[name].value),
-                (f"on {self.model.time_unit}", self.peaks[name].time),
+                (
+                    f"on {self.model.time_unit}",
+                    [time_cell(self.model, t) for t in self.peaks[name].time[:MOST_ROWS]],
+                ),
             ]
         columns += [(f"infections{host}", size) for host, size in self._sizes().items()]
         columns += [(f"{name} at the end", values) for name, values in list(self.final.items())[:3]]
@@ -140,7 +155,8 @@ def sweep(model: ModelLike, vary: Any, **options: Unpack[RunOptions]) -> Sweep:
     method, ``runs`` repeats each. A run that fails is marked, and the others go on.
     """
     running, changes = apart(options)
-    ready, levels = prepared(model, **changes), varied(vary)
+    ready = prepared(model, **changes)
+    levels = varied(vary, ready._calendar)
     plan = make_plan(ready, running)
     repeats, scheduler = plan.runs, running.get("scheduler")
     crossed = not hasattr(vary, "columns")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,10 +14,15 @@ from kermack.base.methods import STOCHASTIC
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
 from kermack.engines.protocol import Layout
+from kermack.engines.results.drawing import needs_reading, observed, series_of
 from kermack.engines.results.troughs import empty_trough
 from kermack.engines.running import Batch, Plan, Runner
+from kermack.model.default_series import drawn_names
 from kermack.model.equations import Arrays, System
+from kermack.model.model import Model
+from kermack.model.moments import add_dates, time_cell, time_text, with_dates
 from kermack.model.rates import Field, Generation
+from kermack.tables.time import Times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,8 +60,13 @@ def by_name(system: System, states: Floats, counts: Floats | None = None) -> dic
     return named
 
 
-def frame_of(batch: Batch, first_run: int | None = None) -> pd.DataFrame:
-    """``time``, the compartments, and each flow's count since the row before; led by ``run`` if it is numbered."""
+def frame_of(
+    model: Model, batch: Batch, drawn: Mapping[str, Floats], first_run: int | None = None
+) -> pd.DataFrame:
+    """``time``, the compartments, each flow's count since the row before, and the ``drawn`` observations.
+
+    It is led by ``run`` if it is numbered. An observation takes its name from anything but a compartment.
+    """
     import pandas as pd
 
     system, times = batch.system, batch.times
@@ -68,7 +78,12 @@ def frame_of(batch: Batch, first_run: int | None = None) -> pd.DataFrame:
     )
     for name in system.declared.outputs:
         frame[name] = batch.series_of(name).ravel()
+    for name, values in drawn.items():
+        frame = frame.rename(columns={name: f"true_{name}"})
+        counted = np.isfinite(values).all() and not (values % 1).any() and np.abs(values).max() < 2**53
+        frame[name] = values.ravel().astype(np.int64 if counted else float)
     frame.insert(0, "time", np.tile(times, len(counts)), allow_duplicates=True)
+    add_dates(model, frame)
     if first_run is not None:
         frame.insert(
             0, "run", np.repeat(np.arange(len(counts)) + first_run, len(times)), allow_duplicates=True
@@ -103,7 +118,7 @@ def _about_step(plan: Plan) -> Iterator[str]:
         yield (
             f"Steps of {dt:g} lengthen every wait, so the reproduction number at the start is {number(implied, 3)} "
             f"in these runs, where the model's own (R0, if nobody is immune) is {number(own, 3)}. "
-            "Leave --dt out, or use --method exact."
+            f"{'Give a smaller --dt' if plan.chosen else 'Leave --dt out'}, or use --method exact."
         )
 
 
@@ -113,7 +128,7 @@ class Runs(Result):
     def __init__(self, plan: Plan, warnings: Sequence[str]) -> None:
         self._plan = plan
         self.model, self.method, self.time = plan.model, plan.method, plan.times
-        self.seed = plan.seed if plan.stochastic else None
+        self.seed = plan.seed if plan.random else None
         self.warnings = [
             *plan.model._warnings,
             *warnings,
@@ -128,15 +143,21 @@ class Runs(Result):
         facts = [
             f"method {plan.method}",
             *([f"step {plan.dt:g}"] if plan.dt else []),
-            *([f"seed {self.seed}"] * plan.stochastic),
+            *([f"seed {self.seed}"] * plan.random),
         ]
         return Section(
             self.model.name,
-            notes=[f"{what} to {self.model.time_unit} {number(self.time[-1], 6)} ({', '.join(facts)})."],
+            notes=[f"{what} to {time_text(self.model, self.time[-1], 6)} ({', '.join(facts)})."],
         )
 
     def _seed_field(self) -> dict[str, Any]:
-        return {} if self.seed is None else {"seed": self.seed}
+        dated = {"start": str(self.model.start)} if self.model._calendar else {}
+        return dated if self.seed is None else {"seed": self.seed, **dated}
+
+    @property
+    def dates(self) -> Times | None:
+        """The date of each output time, if the model has a calendar."""
+        return self.model._calendar.column(self.time) if self.model._calendar else None
 
     def _stored(self, states: Floats | None, name: str) -> Floats | None:
         """A compartment's series, if ``name`` is one and the states are at hand."""
@@ -167,7 +188,17 @@ class Simulation(Runs):
 
     def __getitem__(self, name: str) -> Floats:
         stored = self._stored(self._batch.states[0], name)
-        return self._batch.series_of(name)[0] if stored is None else stored
+        if stored is not None:
+            return stored
+        if name in self._observed:
+            return cast(Floats, self._observed[name][0])
+        again = name in drawn_names(self.model) or needs_reading(self.model, name)
+        whole = series_of(self._plan, name) if again else self._batch.series_of(name)
+        return cast(Floats, whole[0])
+
+    @functools.cached_property
+    def _observed(self) -> dict[str, Floats]:
+        return observed(self._plan) if self.model._system.declared.observations else {}
 
     @functools.cached_property
     def _ends(self) -> dict[str, float]:
@@ -220,33 +251,48 @@ class Simulation(Runs):
 
     def to_pandas(self) -> pd.DataFrame:
         """``time``, the compartments, then each flow's count since the row before."""
-        return frame_of(self._batch)
+        return frame_of(self.model, self._batch, self._observed)
 
     def _fields(self) -> dict[str, Any]:
         return {
             "final": self.final,
-            "peaks": {name: peak._asdict() for name, peak in self.peaks.items()},
+            "peaks": {name: with_dates(self.model, peak._asdict()) for name, peak in self.peaks.items()},
             "totals": self.totals,
             "interventions": [
-                {k: v for k, v in each._asdict().items() if v is not None} for each in self.interventions
+                with_dates(self.model, {k: v for k, v in each._asdict().items() if v is not None})
+                for each in self.interventions
             ],
             **self._seed_field(),
         }
 
     def _sections(self) -> list[Section]:
         unit, peaks, firings = self.model.time_unit, self.peaks, self.interventions
-        rows = [(name, *reversed(peaks.get(name, (None, None))), value) for name, value in self.final.items()]
+        when = functools.partial(time_cell, self.model)
+        tops = {name: (peak.value, when(peak.time)) for name, peak in peaks.items()}
+        rows = [(name, *tops.get(name, (None, None)), value) for name, value in self.final.items()]
         sections = [
             self._heading("One run"),
             clipped("Compartments", ("", "peak", f"on {unit}", "at the end"), rows),
             clipped("Flows", ("", "total"), list(self.totals.items())),
         ]
+        if self._observed:
+            drawn: list[Sequence[Cell]] = [
+                (name, values.max(), when(self.time[values.argmax()]), values.sum())
+                for name, values in self._observed.items()
+            ]
+            sections.append(clipped("Drawn observations", ("", "most", f"on {unit}", "sum"), drawn))
         fired = {each.name for each in firings}
         idle: list[Sequence[Cell]] = [
             (t.name, "never", None) for t in self._batch.system.triggers if t.name not in fired
         ]
         if firings or idle:
-            sections.append(clipped("Interventions", ("", f"fired on {unit}", "ended"), [*firings, *idle]))
+            sections.append(
+                clipped(
+                    "Interventions",
+                    ("", f"fired on {unit}", "ended"),
+                    [*((f.name, when(f.time), when(f.until)) for f in firings), *idle],
+                )
+            )
         return sections
 
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from kermack.base.memo import kept
 from kermack.base.summary import number
-from kermack.engines.running import Batch
+from kermack.engines.running import Batch, Plan
 from kermack.model.equations import System
 from kermack.model.hosts import roles_of, vanishing
 from kermack.model.model import Model
+from kermack.model.moments import time_text
 
 FEWEST = 50  # a smaller population is taken to be in fractions, or in thousands
 
@@ -31,6 +32,15 @@ def _may_rebound(system: System) -> bool:
     return bool(roles.infected and not imported and (timed or system.triggers or fed & set(roles.naive)))
 
 
+def trough_among(plan: Plan) -> str | None:
+    """A warning of an empty trough in the first, the middle or the last run of a sweep."""
+    if plan.stochastic or not _may_rebound(plan.model._system) or plan.model.population < FEWEST:
+        return None
+    runner = plan.runner()
+    batches = (plan.piece(run, run + 1).run(runner) for run in sorted({0, plan.runs // 2, plan.runs - 1}))
+    return next((trough[1] for batch in batches if (trough := empty_trough(plan.model, batch))), None)
+
+
 def empty_trough(model: Model, batch: Batch) -> tuple[float, str] | None:
     """The time of the first trough of the first run that holds less than one case, and a warning of it."""
     if not _may_rebound(model._system) or model.population < FEWEST:
@@ -41,7 +51,7 @@ def empty_trough(model: Model, batch: Batch) -> tuple[float, str] | None:
         lowest = present[gap] + int(cases[present[gap] : present[gap + 1]].argmin())
         if cases[lowest] < 0.5 and cases[lowest:].max() > 2:
             return float(batch.times[lowest]), (
-                f"The trough near {model.time_unit} {number(batch.times[lowest], 3)} holds less than one person "
+                f"The trough near {time_text(model, batch.times[lowest], 3)} holds less than one person "
                 f"({number(cases[lowest], 2)}). A real outbreak would most likely end there, and the later waves "
                 "need a new introduction. Add a small rate of importation, or use --method exact."
             )

@@ -19,5 +19,6 @@ if TYPE_CHECKING:
         round_step as round_step,
     )
     from .runner import MAX_VALUES as MAX_VALUES, Runner as Runner, check_size as check_size
+    from .trace import Trace as Trace
 else:
     __getattr__ = on_demand(__name__)

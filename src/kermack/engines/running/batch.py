@@ -12,22 +12,24 @@ from kermack.base.errors import KermackError
 from kermack.base.methods import STEPPING
 from kermack.base.summary import number
 from kermack.engines.protocol import Layout, Status
-from kermack.engines.running.failures import arrays_at
 from kermack.engines.running.launch import Job
-from kermack.model.equations import STATEFUL, Arrays, Graph
+from kermack.engines.running.trace import Trace
+from kermack.model.equations import STATEFUL
 
 LONG_STEP = 0.5  # of the shortest mean wait: the chain binomial then stretches that wait by a quarter
 
 
-class Batch:
+class Batch(Trace):
     """Every array leads with the run. Those of a failed run are NaN."""
 
     def __init__(self, job: Job, inputs: dict[str, Any], vary: Sequence[str]) -> None:
-        kernel, self.settings, self.inputs, self.vary = job.kernel, job.settings, inputs, vary
-        self.system, self.layout, self.method = kernel.program.system, kernel.layout, kernel.variant.method
-        self.times, self.dt = job.settings.times[:-1], job.settings.ticks / job.settings.per
-        # Run, time, column: the state, then with history the counts and controls.
-        self.series = job.series[:, :-1]
+        kernel, self.settings = job.kernel, job.settings
+        super().__init__(kernel.program.system, job.settings.times[:-1], job.series[:, :-1], inputs, vary)
+        self.layout, self.method, self.dt = (
+            kernel.layout,
+            kernel.variant.method,
+            job.settings.ticks / job.settings.per,
+        )
         self.summary, self.log = job.summary, job.log
         self.explanations: dict[int, Callable[[], Any]] = {}
         self.notes: dict[str, None] = {}  # the other solvers that were used: "stiff", "rough"
@@ -36,15 +38,14 @@ class Batch:
     def ok(self) -> Flags:
         return np.equal(self.summary[:, Layout.STATUS], Status.DONE)
 
+    @property
+    def failed(self) -> Flags | None:
+        return ~self.ok if self.explanations else None
+
     def error(self, run: int) -> KermackError:
         """Why a run failed."""
         error: KermackError = self.explanations[run]()
         return error
-
-    @property
-    def states(self) -> Floats:
-        """Run, time, state."""
-        return self.series[:, :, : self.system.n_states]
 
     @property
     def final(self) -> Floats:
@@ -70,41 +71,6 @@ class Batch:
         """The time, the intervention's index, and whether it began or ended. Needs ``log``."""
         entries = [] if self.log is None else self.log[run, : int(self.summary[run, Layout.LOGGED])].tolist()
         return [(time, int(index), bool(on)) for time, index, on in entries]
-
-    def arrays(self, at: Any = slice(None), since: Any = None, graph: Graph | None = None) -> Arrays:
-        """The evaluator at the output times with indices ``at``. Its points run through the times of each run in turn.
-
-        ``new(flow)`` counts from the times with indices ``since``. Without ``history``, only the state is known.
-        """
-        n, values = self.system.n_states, self.layout.n_values
-        chosen = self.series[:, at]
-        runs, count, width = chosen.shape
-        columns = chosen.reshape(-1, width).T
-        new = (
-            None
-            if since is None
-            else columns[n:values] - self.series[:, since, n:values].reshape(runs * count, -1).T
-        )
-        inputs = {
-            **self.inputs,
-            **{name: np.repeat(np.broadcast_to(self.inputs[name], runs), count) for name in self.vary},
-        }
-        times = np.tile(self.times[at], runs)
-        return arrays_at(self.system, inputs, times, columns[:values], columns[values:], new=new, graph=graph)
-
-    def observe(
-        self, graph: Graph, nodes: Sequence[int], at: Any = slice(None), since: Any = None
-    ) -> list[Floats]:
-        """The nodes of ``System.observe``, each as an array of runs by times."""
-        shape = len(self.series), len(self.times[at])
-        values = self.arrays(at, since, graph)(nodes)
-        return [np.broadcast_to(np.ravel(value), shape[0] * shape[1]).reshape(shape) for value in values]
-
-    def series_of(self, text: str) -> Floats:
-        """An expression at every output time, as runs by times. ``new`` counts since the time before."""
-        graph, nodes = self.system.observe([text])
-        since = np.maximum(np.arange(len(self.times)) - 1, 0) if graph.reads(nodes[0], ["new"]) else None
-        return np.array(self.observe(graph, nodes, since=since)[0])
 
     def outcome(self, kind: str, name: str) -> Floats:
         """A compartment's "final", "peak" or "peak_time", a flow's "total", or when an intervention first "fired"."""

@@ -18,7 +18,7 @@ from kermack.engines.running.runner import Runner
 from kermack.model.model import Model
 
 _BIAS = 0.01  # of a flow's total; on the way there, twice as much
-_CHANCE = 0.3  # of the root of a count: so small a bias is lost in the scatter of runs
+_CHANCE = 0.08  # of the root of a count: so small a bias is lost in the scatter of runs
 _MOST_STEPS, _MOST_OPERATIONS = 500_000, 5e9  # in one run
 _PILOTS = 16
 

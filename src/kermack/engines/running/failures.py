@@ -83,9 +83,12 @@ class Failure:
             return self._chatter()
         if self.status == Status.BAD_ACTION:
             name = self.system.triggers[int(self.detail)].name
+            if name.startswith("stop if "):  # how a file in another format says what it cannot do
+                reason, _, remedy = name.removeprefix("stop if ").rpartition(": ")
+                return ComputationError(f"{reason}, {self.when}", f"{remedy[:1].upper()}{remedy[1:]}.")
             return ComputationError(
                 f'intervention "{name}" gives a value that is negative or not finite {self.when}',
-                "Check what it sets or moves.",
+                'Check what it sets or moves. A compartment that may be negative is listed under "signed".',
             )
         state = self.values[: self.system.n_states]
         with np.errstate(all="ignore"):

@@ -15,9 +15,11 @@ from kermack.base.methods import STEPPING, STOCHASTIC, method_named
 from kermack.base.progress import part
 from kermack.engines.running.batch import Batch
 from kermack.engines.running.default_step import default_step
-from kermack.engines.running.runner import MAX_VALUES, Runner, check_size
+from kermack.engines.running.runner import MAX_VALUES, Runner
 from kermack.formats.changes import Changes
 from kermack.model.model import Model
+from kermack.model.moments import time_given
+from kermack.tables.cells import Moment
 
 UNTIL = 100.0
 MAX_RUNS = 10_000_000
@@ -40,6 +42,13 @@ class Plan(NamedTuple):
     values: Floats | None = None
     first_run: int = 0
     coarse: bool = False  # whether a step that was left to be chosen could not be made short enough
+
+    chosen: bool = False  # whether the step was left to be chosen
+
+    @property
+    def random(self) -> bool:
+        """Whether the seed matters: to the runs, or to the observations drawn from them."""
+        return self.stochastic or bool(self.model._system.declared.observations)
 
     @property
     def stochastic(self) -> bool:
@@ -74,7 +83,7 @@ class Plan(NamedTuple):
         dt, enough = default_step(
             self.model, self.times[-1], self.times[1] - self.times[0], self.vary, self.values
         )
-        return self._replace(dt=dt, coarse=not enough)
+        return self._replace(dt=dt, coarse=not enough, chosen=True)
 
     def piece(self, start: int, stop: int) -> Plan:
         stop = min(stop, self.runs)
@@ -96,20 +105,11 @@ class Plan(NamedTuple):
                 batch = piece.run(runner)
             yield slice(start, start + piece.runs), batch
 
-    def series(self, text: str) -> Floats:
-        """An expression at each output time of each run, from running them again."""
-        check_size(self.runs * len(self.times))
-        runner = self.runner(history=True, wide=self.runs > 1)
-        out = np.empty((self.runs, len(self.times)))
-        for runs, batch in self.batches(runner):
-            out[runs] = batch.series_of(text)
-        return out
-
 
 class OneRun(TypedDict, total=False):
     """How to make one run."""
 
-    until: float | None
+    until: Moment | None
     every: float | None
     method: str | None
     dt: float | None
@@ -141,6 +141,7 @@ def apart(given: RunOptions) -> tuple[Running, Changes]:
 def make_plan(model: Model, given: Running) -> Plan:
     """Check the options, and choose those that are left out."""
     until, every, dt, seed = given.get("until"), given.get("every"), given.get("dt"), given.get("seed")
+    until = time_given(model, until, "--until")
     method = method_named(given.get("method", "ode"))
     until = UNTIL if until is None else options.positive(until, "--until")
     every = None if every is None else options.positive(every, "--every")
@@ -156,9 +157,10 @@ def make_plan(model: Model, given: Running) -> Plan:
         daily = model.time_unit == "day" and 10 <= until <= 10_000
         every = 1.0 if daily else round_step(until, 1000)
         every = dt * math.ceil(every / dt - 1e-9) if dt else every
-    seed = options.seed_from(seed) if method in STOCHASTIC or seed is not None else 0
+    random = method in STOCHASTIC or bool(model._system.declared.observations)
+    seed = options.seed_from(seed) if random or seed is not None else 0
     runs = options.whole(given.get("runs", 1), "--runs", MAX_RUNS)
-    if runs > 1 and method not in STOCHASTIC:
+    if runs > 1 and not random:
         raise InputError(
             f"the {method} method gives the same run each time",
             "Leave --runs out, or add --method exact or --method binomial. To vary a parameter, use sweep.",

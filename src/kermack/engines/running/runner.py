@@ -64,9 +64,10 @@ class Runner:
         cycling: bool = False,
     ) -> None:
         self.method = method_named(method)
-        self.vary = [str(model._find(name)[1]) for name in vary]
+        self.vary = [model._input(name) for name in vary]
         self.model = model = model._with_inputs(self.vary)
         self.system = system = model._system
+        system.declared.require_calendar()
         self.times = np.array(times, float)
         end = float(self.times[-1] if until is None else until)
         if len(self.times) and not (

@@ -39,6 +39,7 @@ class _Parts(Ode):
             if action == _Action.LOAD:
                 self.storage.row.copy(self.buffer("rows").part(0, self.storage.row.size))
                 self.load()
+                self.io[0] = self.t
                 continue
             self.t.set(self.io[0])
             if action == _Action.RESTART:
@@ -110,6 +111,7 @@ class _Run:
     def solve(self, floor: float) -> None:
         time = self.settings.start
         self.act(_Action.LOAD, time)
+        time = float(self.io[0])
         self.population = np.abs(self.x).sum() or 1.0
         self.busiest, self.crawls = 0.0, 0
         while True:

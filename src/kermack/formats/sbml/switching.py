@@ -6,6 +6,7 @@ A parameter that is constant, and that nothing puts back, is simply assigned. An
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 from kermack.formats.sbml.draft import Draft, Event
@@ -116,7 +117,15 @@ class Switching:
                 )
                 values[cycle], later = graph("add", cycle, graph.one), graph("mul", cycle, every)
             began = graph("add", at, later)
+            if each.later:  # the next is the earliest of those after the one that fired
+                times = [self._fixed(time, f"{name} at") or graph.zero for time in each.later]
+                began, never = draft.add(f"{name} due", "switch", at), graph.const(1e300)
+                coming = (graph("where", graph("lt", began, time), time, never) for time in times)
+                values[began] = functools.reduce(lambda a, b: graph("min", a, b), coming)
             trigger = graph("le", began, graph.time)
+            if every is not None and (last := self._fixed(each.last, f"{name} last")) is not None:
+                slack = graph("mul", graph.const(1e-9), every)
+                trigger = graph("and", trigger, graph("le", began, graph("add", last, slack)))
         else:
             trigger = self._condition(each.when or graph.zero)
             if not each.repeat:

@@ -6,6 +6,7 @@ from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
     from .fit import Fit as Fit
+    from .likelihood import Likelihood as Likelihood
     from .ranking import Ranking as Ranking
 else:
     __getattr__ = on_demand(__name__)

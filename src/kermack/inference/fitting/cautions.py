@@ -3,136 +3,84 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
 from scipy import special
 
-from kermack.base.arrays import Floats
+from kermack.base.arrays import Flags, Floats
 from kermack.base.errors import InputError
+from kermack.base.methods import STOCHASTIC
 from kermack.base.summary import number
-from kermack.inference.observing import LEAST_MEAN, Series, listing
-from kermack.inference.search import ITERATIONS, Found, Objective, Problem, Profile
+from kermack.engines.observing import LAW_NAMED, LEAST_MEAN
+from kermack.engines.running import Batch
+from kermack.inference.observing import Group, Series
+from kermack.inference.search import ITERATIONS, SPREAD_KINDS, Found, Objective, Problem, Profile, Solution
 from kermack.model.equations import Arrays
-from kermack.model.language import Formula
-from kermack.model.model import Model
+from kermack.model.language import LAWS
+from kermack.tables.time import label
 
-_UNITS = re.compile(r"(hour|day|week|month|year)s?(?![a-z])")
-_TOTALS, _CUMULATED = re.compile("cum|total|kum", re.IGNORECASE), re.compile("[ck]umul|^cum", re.IGNORECASE)
 _FLAT = 1e-8  # an eigenvalue of the curvature, scaled to a unit diagonal
 _RARE = 0.005  # the chance of a false alarm, for each test of the residuals
 
 
-def about_data(problem: Problem, given: Model) -> Iterator[str]:
-    """What may have been misunderstood before the fit began."""
-    seen = problem.seen
-    named = _UNITS.search(seen.data._time_name.lower())
-    if named and not seen.clock.dated and named[1] != seen.unit:
-        yield (
-            f'The time column is called "{seen.data._time_name}", but the model counts {seen.unit}s, so its numbers '
-            f"are read as {seen.unit}s. If the model's rates are per {named[1]}, give --time-unit {named[1]}."
-        )
-    for series, node in zip(seen.series, problem.nodes, strict=True):
-        yield from _cumulative(problem, series, node)
-        if problem.noise.counts and (series.values % 1).any():
-            yield (
-                f'"{series.column}" holds fractions, but {problem.noise.name} noise is for counts, so the intervals '
-                "depend on the column's scale. Fit the counts themselves, or use --noise normal."
+def about_fit(solution: Solution, means: Floats, residuals: Floats) -> Iterator[str]:
+    """All of them. ``residuals`` are in standard deviations of the noise."""
+    problem, posterior, trace = solution.problem, solution.posterior, solution.fitted[0].trace
+    if isinstance(trace, Batch):
+        yield from trace.warnings().values()
+        yield from _idle(problem, trace)
+    yield from about_reach(problem, solution.point, means)
+    if posterior:
+        yield from about_chains(problem, posterior.points, posterior.mixing, posterior.wanted)
+    else:
+        yield from about_search(problem, solution.found, solution.cutoff)
+        yield from about_profiles(problem, solution.found, solution.profiles)
+    yield from about_residuals(problem, means, residuals)
+
+
+def _idle(problem: Problem, batch: Batch) -> Iterator[str]:
+    """Interventions that play no part. Those that another format keeps for its own books are not the user's."""
+    system, told = batch.system, batch.warnings()
+    for each, fired in zip(system.declared.interventions, batch.summary[0, batch.layout.fired], strict=True):
+        if not fired and each.name not in told and not each.name.startswith(("stop if ", "events ")):
+            hint = (
+                "Check its condition."
+                if each.when
+                else f"Times count from the start, {label(problem.line.start)}; a date is written 2020-03-16."
             )
-        if series.incidence and (overlap := _overlap(problem, series)).any():
-            yield (
-                f'Some rows of "{series.column}" are closer than the usual spacing ({seen.clock.describe()}), which '
-                f"each is taken to cover: {listing(series.time[1:][overlap], series.values[1:][overlap])}. If each "
-                "counts since the row before, fit their running total with --difference."
-            )
-    yield from _assumed_start(problem)
-    system = given._system
-    for name in problem.vary if given is not problem.model else ():
-        node = system.start.get(name, system.graph.zero)
-        if system.graph.reads(node, ["time"]):
-            yield f"{name} changed over time in the model, and is fitted as one constant. To keep its shape, free a factor in it."
-        elif system.graph[node].axes:
-            first = system.strata.labels(name, system.graph[node].axes)[0]
-            yield f"{name} differed by stratum, and is fitted as one value for them all. To fit one stratum, free {first}."
+            hint = hint if each.when or problem.line.dated else "Check its time."
+            yield f'Intervention "{each.name}" never fires up to the last row, so it has no part in the estimates. {hint}'
 
 
-def _assumed_start(problem: Problem) -> Iterator[str]:
-    """A default such as I = 0.01 * N shapes the whole fit, and is easy to overlook."""
-    model = problem.model
-    for name in model.infected if model.population > 10 else ():
-        written = model._system.declared.compartments[name].value
-        if isinstance(written, Formula) and [use.words[0] for use in written.tree.names()] == ["N"]:
-            yield (
-                f"The fit takes {name} to start at {written.text}, and the estimates depend on that. If you know the "
-                f"first cases, give --set {name}=...; otherwise add {name} to --free."
-            )
-
-
-def _overlap(problem: Problem, series: Series) -> np.ndarray:
-    seen = problem.seen
-    gaps = seen.model_time(series.since[1:]) - seen.model_time(series.time[:-1])
-    return gaps < -0.01 * seen.clock.spacing(seen.unit)
-
-
-def _cumulative(problem: Problem, series: Series, node: int) -> Iterator[str]:
-    values = series.values
-    rises = values[1:] - values[:-1]
-    if series.differenced or len(values) < 6 or values[-1] <= values[0] or values[-1] < 0.95 * values.max():
-        return
-    if -rises[rises < 0].sum() > 0.15 * (values[-1] - values[0]):
-        return
-    remedy = f"--difference '{series.column}' and observe new(...)"
-    if _accumulates(problem, node):
-        yield (
-            f'"{series.column}" is cumulative, and cumulative counts are not independent: each repeats the errors '
-            f"before it, so the intervals are too narrow. Give {remedy} instead."
-        )
-        return
-    if not series.incidence and problem.graph.reads(node, ["state"]) and not _CUMULATED.search(series.column):
-        return  # beds fill for weeks on end, and those in them are no running total
-    level = rises[-max(len(rises) // 5, 2) :].mean() < 0.3 * rises.mean() and rises.min() >= 0
-    if _TOTALS.search(series.column) or level or (series.incidence and len(values) > 9 and rises.min() >= 0):
-        yield (
-            f'"{series.column}" looks cumulative, since it hardly ever falls, but "{series.expression}" is not. '
-            f"If it is a running total, give {remedy}."
-        )
-
-
-def _accumulates(problem: Problem, node: int) -> bool:
-    """Whether an expression is a flow's total, or is made of compartments that only fill or only empty."""
-    graph, system = problem.graph, problem.model._system
-    if graph.reads(node, ["new"]) or graph.reads(node, ["count"]):
-        return not graph.reads(node, ["new"])
-    read = {graph[n].data for n in graph.beneath([node]) if graph[n].op == "state"}
-    inside = {name for name, blocks in system.blocks.items() if read & set(blocks)}
-    crossings = {
-        np.sign(sum(e.name in inside for e in flow.targets) - sum(e.name in inside for e in flow.sources))
-        for flow in system.declared.flows.values()
-    }
-    return len(crossings - {0}) == 1 or inside == set(system.blocks)
+def impossible_rows(series: Series, means: Floats) -> Flags:
+    return (
+        (means <= LEAST_MEAN)
+        & (np.fmin(series.values, series.low) > 0)
+        & (series.law.counts and series.law is not LAW_NAMED["rounded"])
+    )
 
 
 def about_reach(problem: Problem, point: Floats, means: Floats) -> Iterator[str]:
     """Data that the model cannot produce. Where no values could mend that, it is an error."""
-    seen = problem.seen
+    seen, line = problem.seen, problem.line
     for series, part in zip(seen.series, seen.parts, strict=True):
         most, fitted = series.values.max(), means[part]
-        if most > 2 and fitted.max() < most / 2:
-            inputs = problem.expected.runner.inputs(problem.settings(point[None]))
-            people = float(Arrays(problem.model._system, inputs, seen.origin).initial_state().sum())
+        if most > 2 and fitted.max() < most / 2 and series.law.located == 1:
+            numbers = problem.numbers(problem.space.values(point[None]))
+            inputs = problem.model._inputs | dict(zip(problem.vary, numbers.T, strict=True))
+            people = float(Arrays(problem.model._system, inputs, line.origin).initial_state().sum())
             if people < most:
                 found = f'"{series.column}" reaches {number(most)}, but the model has a population of {number(people)}'
                 remedy = "Give its size and the first cases, as in --set N=1000 --set I=1, or add N and I to --free."
                 if abs(people - 1) < 1e-6:
                     raise InputError(found, remedy)
                 yield f"{found}. {remedy}"
-        impossible = (fitted <= LEAST_MEAN) & (series.values > 0)
-        if problem.noise.counts and impossible.any():
+        if (impossible := impossible_rows(series, fitted)).any():
             found = f'"{series.expression}" is 0 where "{series.column}" is '
-            found += f"{listing(series.time[impossible], series.values[impossible])}, which {problem.noise.name} noise rules out"
-            if impossible[0] and seen.model_time(series.time[0]) == seen.origin:
+            found += f"{series.listed(impossible)}, which {series.law.name} noise rules out"
+            if impossible[0] and line.model_time(series.time[0]) == line.origin:
                 raise InputError(
                     found, "Give an earlier --start, or add the first cases to the expression or the model."
                 )
@@ -144,7 +92,7 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
     values = space.values(found.point)
     bounded = (found.point <= space.low) | (found.point >= space.high)
     idle = (found.curvature.diagonal() < 1e-10) & ~bounded
-    if (found.point == space.first)[: space.used].all():
+    if space.used and (found.point == space.first)[: space.used].all():
         yield (
             "The optimiser never moved: the estimates are the starting values. Unless those were already the best, "
             "start nearer with --set, or check that the observed expression depends on what is free."
@@ -153,7 +101,17 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
         yield f"The optimiser had not settled after {ITERATIONS} steps. Fix one of the free values, or give --bounds."
     for index, each in enumerate(space.unknowns):
         if each.kind == "size" and values[index] >= 0.999e6:
-            yield f"{each.name} has no upper limit: the counts scatter no more than Poisson counts. Use --noise poisson."
+            group = next(group for group in problem.groups if group.spread == each.name)
+            plain, shared = (
+                "poisson" if group.law.located == 1 else "binomial",
+                problem.seen.series[group.members.start].meaning.shared,
+            )
+            yield (
+                f"{each.name} has no upper limit: the counts scatter no more than {LAW_NAMED[plain].title} counts. "
+                f"Use {'--noise ' * shared}{plain}."
+            )
+        elif each.kind == "factor" and values[index] < 1e-6:
+            continue  # nothing is reported on that day
         elif space.capped[index] and found.point[index] >= space.high[index]:
             yield (
                 f"{each.name} has no upper limit: the data pull it ever higher, and the search stopped at "
@@ -165,7 +123,7 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
                 f"{each.name} ended on its {side} bound, {number(values[index])}: the data pull it further. Check the "
                 "model and the fixed values, or widen the range with --bounds or with min and max in the model."
             )
-        elif idle[index] and each.kind != "size":
+        elif idle[index] and each.kind not in SPREAD_KINDS:
             yield f"{each.name} has no effect on the fitted values here, so its estimate is arbitrary. Fix it at a known value."
     ridges = list(_ridges(problem, found, ~bounded & ~idle))
     yield from ridges
@@ -209,7 +167,11 @@ def _rivals(problem: Problem, found: Found, cutoff: float) -> Iterator[str]:
     offsets, rises = ends.points - found.point, ends.value - found.value
     apart = np.vecdot(offsets @ found.curvature, offsets) > 1 + 4 * np.abs(rises)
     rivals = np.flatnonzero(ends.converged & apart & (rises < cutoff) & (np.abs(offsets).max(axis=1) > 0.01))
-    if any(each.kind == "time" for each in space.unknowns):
+    if (
+        len(rivals)
+        and problem.method not in STOCHASTIC
+        and any(each.kind == "time" for each in space.unknowns)
+    ):
         # A moment puts a kink in the likelihood at each row. Dips with no ridge between them are one answer.
         objective, shares = Objective(problem), np.linspace(0, 1, 9)[:, None]
         ridges = np.array([objective.value(found.point + shares * offsets[i]).max() for i in rivals])
@@ -246,49 +208,95 @@ def about_profiles(problem: Problem, found: Found, profiles: Mapping[str, Profil
     if open_ends:
         yield (
             f"The profile is flat, and the interval open, for {', '.join(open_ends)}: the data set no limit there. "
-            "Fix a value that you know, add data, or give priors with --sample."
+            "Fix a value that you know, add data, or give priors."
         )
 
 
 def about_residuals(problem: Problem, means: Floats, residuals: Floats) -> Iterator[str]:
-    """``residuals`` are in standard deviations of the noise."""
-    seen, noise = problem.seen, problem.noise
-    freedom = len(residuals) - problem.space.used
-    if not noise.counts and np.abs(seen.values - means).max() <= 1e-4 * np.abs(seen.values).max():
+    seen = problem.seen
+    exact = np.concatenate([np.isnan(each.low) for each in seen.series]) & np.isfinite(residuals)
+    for group, rows in zip(problem.groups, problem.rows, strict=True):
+        members = [(seen.series[i], residuals[seen.parts[i]][exact[seen.parts[i]]]) for i in group.members]
+        if (
+            not group.law.counts
+            and np.abs(seen.values - means)[rows].max() <= 1e-4 * np.abs(seen.values[rows]).max()
+        ):
+            continue
+        if not (group.spread or group.pooled):
+            yield from _overdispersed(
+                problem, members[0][0], residuals[rows][exact[rows]], means[rows][exact[rows]]
+            )
+        for series, own in members:
+            yield from _patterns(series, own)
+        if not members[0][0].meaning.shared or not all(len(own) for _, own in members):
+            continue
+        scatter = [math.sqrt(own @ own / len(own)) for _, own in members]
+        if not group.law.counts and max(scatter) > 3 * min(scatter):
+            wide, narrow = (members[pick(scatter)][0].column for pick in (np.argmax, np.argmin))
+            yield (
+                f'"{wide}" scatters far more than "{narrow}", but least squares weighs their rows alike. '
+                f'So "{narrow}" hardly counts, and what only it can tell gets too wide an interval. '
+                f"Give each a law of its own: --observe '{narrow} ~ normal(...)'. For counts, use negbin."
+            )
+        if group.law.sized:
+            yield from _unlike_sizes(problem, group, means, residuals)
+
+
+def _overdispersed(problem: Problem, series: Series, residuals: Floats, means: Floats) -> Iterator[str]:
+    """Rows that scatter more than a law with no estimated spread allows."""
+    law, shared = series.law, series.meaning.shared
+    if law.counts and not shared:  # one count where next to none is expected would swamp the sum
+        residuals = residuals[means > 0.5]
+    squares, freedom = (
+        float(residuals @ residuals),
+        len(residuals) * (1 - problem.space.used / len(problem.seen.values)),
+    )
+    if not (squares > 1.5 * freedom > 0 and special.chdtrc(freedom, squares) < _RARE):
         return
-    squares = float(residuals @ residuals)
-    if noise.name == "poisson" and squares > 1.5 * freedom > 0 and special.chdtrc(freedom, squares) < _RARE:
+    times = f"{number(squares / freedom, 2)} times as much as"
+    if wider := {"poisson": "negbin", "binomial": "betabinomial"}.get(law.name):
+        whose = "" if shared else f' of "{series.column}"'
         yield (
-            f"The counts are overdispersed: they vary {number(squares / freedom, 2)} times as much as Poisson counts "
-            "would, so the intervals are too narrow. Use --noise negbin."
+            f"The counts{whose} are overdispersed: they vary {times} {law.title} counts "
+            f"would, so the intervals are too narrow. Use {'--noise ' * shared}{wider}."
         )
-    scatter = []
-    for series, part in zip(seen.series, seen.parts, strict=True):
-        own = residuals[part]
-        power = float(own @ own)
-        scatter.append(math.sqrt(power / len(own)))
-        if len(own) >= 8 and power > 0:
-            correlation = float(own[1:] @ own[:-1]) / power
-            if correlation > max(0.3, -special.ndtri(_RARE) / math.sqrt(len(own))):
-                yield (
-                    f'The residuals of "{series.column}" run in patterns (each correlates {correlation:.2f} with the next): '
-                    "the model misses something in the data, and the intervals are too narrow. Look at the residual plot."
-                )
-    if not noise.counts and max(scatter) > 3 * min(scatter):
-        wide, narrow = (seen.series[pick(scatter)].column for pick in (np.argmax, np.argmin))
+    else:
         yield (
-            f'"{wide}" scatters far more than "{narrow}", but least squares weighs their rows alike. '
-            f'So "{narrow}" hardly counts, and what only it can tell gets too wide an interval. '
-            "For counts, use --noise negbin; otherwise put the columns on like scales."
+            f'"{series.column}" varies {times} its law allows, so the intervals are too narrow. '
+            f"Leave the {LAWS[law.name][law.located]} out, and it is estimated."
         )
-    if noise.sized:
-        yield from _unlike_sizes(problem, means, residuals)
 
 
-def _unlike_sizes(problem: Problem, means: Floats, residuals: Floats) -> Iterator[str]:
+def _patterns(series: Series, own: Floats) -> Iterator[str]:
+    power = float(own @ own)
+    if len(own) < 8 or not power > 0:
+        return
+    least = max(0.3, -special.ndtri(_RARE) / math.sqrt(len(own)))
+    if (correlation := float(own[1:] @ own[:-1]) / power) > least:
+        yield (
+            f'The residuals of "{series.column}" run in patterns (each correlates {correlation:.2f} with the next): '
+            "the model misses something in the data, and the intervals are too narrow. Look at the residual plot."
+        )
+    daily = (
+        series.time.dtype.kind == "M"
+        and len(own) == len(series.time) >= 21
+        and not series.meaning.observation.weekdays
+    )
+    if daily and (np.diff(series.time) == np.timedelta64(1, "D")).mean() > 0.9:
+        days = series.time.astype("datetime64[D]").astype(int) % 7
+        counts, centred = np.bincount(days, minlength=7), own - own.mean()
+        between = float((np.bincount(days, centred, 7) ** 2 / np.maximum(counts, 1)).sum())
+        if (
+            special.fdtrc(6, len(own) - 7, between / 6 / (centred @ centred - between) * (len(own) - 7))
+            < _RARE / 5
+        ):
+            yield f'"{series.column}" rises and falls with the day of the week. Observe it as weekday({series.expression}).'
+
+
+def _unlike_sizes(problem: Problem, group: Group, means: Floats, residuals: Floats) -> Iterator[str]:
     """An F test between columns, on the rows whose counts are large enough to be nearly normal."""
     columns = []
-    for series, part in zip(problem.seen.series, problem.seen.parts, strict=True):
+    for series, part in ((problem.seen.series[i], problem.seen.parts[i]) for i in group.members):
         own = residuals[part][means[part] > 10]
         if len(own) >= 8:
             columns.append((float(own @ own) / len(own), len(own), series.column))
@@ -298,7 +306,8 @@ def _unlike_sizes(problem: Problem, means: Floats, residuals: Floats) -> Iterato
     if most > 3 * least > 0 and special.fdtrc(many, few, most / least) * len(columns) ** 2 < _RARE:
         yield (
             f'"{wide}" is far more dispersed than "{narrow}", but they share one size. So the prediction bands are '
-            f'too narrow for "{wide}" and too wide for "{narrow}", and the intervals may be off. Fit each alone as a check.'
+            f'too narrow for "{wide}" and too wide for "{narrow}", and the intervals may be off. '
+            f"Give each a law of its own: --observe '{narrow} ~ negbin(...)'."
         )
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,27 +13,31 @@ from kermack.analysis.threshold import herd_immunity
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.result import Result
-from kermack.inference.fitting import cautions, rebasing
+from kermack.inference.fitting import cautions
+from kermack.inference.fitting.request import Asked
+from kermack.inference.fitting.saving import fitted_model
 from kermack.inference.forecasts import (
     LEVELS,
     Band,
     Curve,
-    Draws,
     Forecast,
     Score,
-    bands,
-    scoring as forecasts,
+    Trend,
+    bands_at,
+    effective_trend,
+    future,
+    score,
+    smooth,
+    trend_of,
 )
 from kermack.inference.observing import Series
-from kermack.inference.search import Derived, Found, Objective, Profile, covariance
+from kermack.inference.posterior import data_tree
+from kermack.inference.search import Derived, Mixing, Solution, covariance
 from kermack.model.model import Model
-from kermack.tables.time import Times, label
+from kermack.tables.time import Times
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ORIGIN = "Time 0 is "
-_MOST_SCORES = 50_000_000
 
 
 class Estimate(NamedTuple):
@@ -53,73 +57,46 @@ class Observed(NamedTuple):
     held_out: np.ndarray
 
 
-class Mixing(NamedTuple):
-    rhat: float
-    ess_bulk: float
-    ess_tail: float
-
-
-class Posterior(NamedTuple):
-    """``points`` is by chain, draw and coordinate; ``values`` has each quantity by chain and draw."""
-
-    points: Floats
-    values: dict[str, Floats]
-    mixing: dict[str, Mixing]
-    priors: list[str]
-    wanted: int
-
-
 class Estimates(Result):
     """Estimates with their intervals, the fitted ``model``, and its ``curves`` against what was ``observed``.
 
     ``sse``, ``log_likelihood`` and ``aic`` are those of the best fit, also when a posterior was sampled.
     """
 
-    def __init__(
-        self,
-        objective: Objective,
-        found: Found,
-        profiles: dict[str, Profile],
-        posterior: Posterior | None,
-        horizon: int,
-        seed: int,
-        warnings: list[str],
-    ) -> None:
-        self._problem = problem = objective.problem
-        self._found, self._profiles, self._posterior, self._horizon = found, profiles, posterior, horizon
-        space, seen, noise, point = problem.space, problem.seen, problem.noise, found.point[None]
-        self.noise, self.seed, self.start = noise.name, seed, seen.start
-        batch = problem.expected.run(point)
-        means = problem.expected.observe(batch)
-        spread = objective.spread(point, means)
-        self._means, errors = means[0], seen.values - means[0]
-        self._residuals = (errors / np.sqrt(noise.variance(means, spread)))[0]
-        self._cutoff = noise.cutoff(len(errors), space.used)
-        self._count = space.used + noise.estimated
-        self.sse = float(errors @ errors)
-        self.log_likelihood = -found.value / 2
-        self.aic = found.value + 2 * self._count
-        values = space.values(found.point).tolist()
-        self.estimates = {n: self._estimate(n, v) for n, v in zip(space.names, values, strict=True)}
+    def __init__(self, solution: Solution, asked: Asked, warnings: list[str]) -> None:
+        self._solution, self._problem, self._asked = solution, solution.problem, asked
+        problem, point, seen = solution.problem, solution.point, solution.problem.seen
+        self.noise, self.seed = (
+            ", ".join(dict.fromkeys(group.law.name for group in problem.groups)),
+            solution.seed,
+        )
+        self._means, self._residuals = solution.checked()
+        errors = (seen.values - self._means)[np.concatenate([np.isnan(each.low) for each in seen.series])]
+        self.sse, self.log_likelihood = float(errors @ errors), solution.log_likelihood
+        self.standard_error = solution.standard_error
+        self.aic = 2 * solution.count - 2 * self.log_likelihood
+        best = dict(zip(problem.space.names, problem.space.values(point).tolist(), strict=True))
+        factors = problem.factors(problem.space.values(point[None]))
+        for each in problem.weekdays:  # all seven in their order, before the spreads
+            told = [name for name in each.names if name in (*each.free, *each.following)]
+            best = {n: v for n, v in best.items() if n not in told} | {n: float(factors[n][0]) for n in told}
+        order = sorted(best, key=lambda name: name in problem.space.names[problem.space.used :])
+        self.estimates = {name: self._estimate(name, best[name]) for name in order}
+        self.estimates |= {name: Estimate(*each) for name, each in solution.more.items()}
+        self.start = problem.line.start
+        if problem.floats:
+            self.start = problem.line.data_time(np.float64(self.estimates["start"].value))[()]
         self.warnings = [
             *warnings,
-            *batch.warnings().values(),
-            *cautions.about_reach(problem, found.point, means[0]),
+            *solution.warnings,
+            *cautions.about_fit(solution, self._means, self._residuals),
         ]
-        if posterior:
-            self.warnings += cautions.about_chains(
-                problem, posterior.points, posterior.mixing, posterior.wanted
-            )
-        else:
-            self.warnings += cautions.about_search(problem, found, self._cutoff)
-            self.warnings += cautions.about_profiles(problem, found, profiles)
-        self.warnings += cautions.about_residuals(problem, means[0], self._residuals)
 
     def _estimate(self, name: str, best: float) -> Estimate:
-        if self._posterior:
-            draws = self._posterior.values[name]
+        if posterior := self._solution.posterior:
+            draws = posterior.values[name]
             return Estimate(float(draws.mean()), *np.quantile(draws, (0.025, 0.975)).tolist())
-        profile = self._profiles.get(name)
+        profile = self._solution.profiles.get(name)
         if profile is None:
             return Estimate(best, math.nan, math.nan)
         return Estimate(best, min(profile.low, best), max(profile.high, best))
@@ -128,15 +105,19 @@ class Estimates(Result):
     def derived(self) -> dict[str, Estimate]:
         """R0 at the start, the herd-immunity threshold, and the parameters that follow from the estimates."""
         with np.errstate(all="ignore"):
-            derived = Derived(self._problem, self._found.point)
-            values = derived(self._found.point[None])[0].tolist()
-        found = {name: self._estimate(name, value) for name, value in zip(derived.names, values, strict=True)}
+            derived = Derived(self._problem, self._solution.point)
+            values = derived(self._solution.point[None])[0].tolist()
+        found = {
+            n: self._estimate(n, value)
+            for n, value in zip(derived.names, values, strict=True)
+            if n not in self.estimates
+        }
         threshold = found.pop("R0", self.estimates.get("R0"))
         if threshold is None:
             return found
         herd = (
             self._estimate("herd_immunity", 0)
-            if self._posterior
+            if self.posterior
             else Estimate(*herd_immunity(threshold).tolist())
         )
         return {"R0": threshold, "herd_immunity": herd} | found
@@ -144,36 +125,32 @@ class Estimates(Result):
     @functools.cached_property
     def standard_errors(self) -> dict[str, float]:
         """From the curvature at the best fit; or the posterior's standard deviations. NaN on a bound."""
-        space, rows = self._problem.space, len(self._means)
-        if self._posterior:
-            return {name: float(self._posterior.values[name].std()) for name in space.names}
-        variances = covariance(self._found.curvature).diagonal()
-        variances = variances * (1 if self._problem.noise.counts else rows / (rows - space.used))
-        errors = np.where(variances > 1e4, np.inf, np.sqrt(variances) * space.slopes(self._found.point))
-        errors[(self._found.point <= space.low) | (self._found.point >= space.high)] = np.nan
-        return dict(zip(space.names, errors.tolist(), strict=True))
+        problem, found, rows = self._problem, self._solution.found, len(self._means)
+        space, unknown = problem.space, dict.fromkeys(self.estimates, math.nan)
+        if posterior := self.posterior:
+            return unknown | {
+                name: float(posterior[name].std()) for name in unknown.keys() & posterior.keys()
+            }
+        variances = covariance(found.curvature).diagonal()
+        variances = variances * (
+            1 if all(g.law.counts for g in problem.groups) else rows / max(rows - space.used, 1)
+        )
+        errors = np.where(variances > 1e4, np.inf, np.sqrt(variances) * space.slopes(found.point))
+        errors[(found.point <= space.low) | (found.point >= space.high)] = np.nan
+        return unknown | dict(zip(space.names, errors.tolist(), strict=True))
 
     @functools.cached_property
     def model(self) -> Model:
         """The model with the estimates set. Its time 0 is the fit's ``start``."""
-        problem, seen = self._problem, self._problem.seen
-        values = np.array([[each.value for each in self.estimates.values()]])
-        settings = problem.settings(problem.space.points(values))[0] if problem.lever else values[0]
-        model = problem.model.set(dict(zip(problem.vary, settings.tolist(), strict=False)))
-        if not (seen.origin or seen.clock.dated):
-            return model
-        note = (
-            f"{_ORIGIN}{'' if seen.clock.dated else 'time '}{label(seen.start)} of the data that were fitted."
-        )
-        doc = model._system.declared.doc.partition(_ORIGIN)[0].strip()
-        return rebasing.rebased(model, seen.origin).replace(doc=f"{doc} {note}".strip())
+        paths = {name: self._solution.path(name) for name in self._problem.handles.drifting}
+        return fitted_model(self._problem, {name: each.value for name, each in self.estimates.items()}, paths)
 
     @functools.cached_property
     def observed(self) -> dict[str, Observed]:
         """The rows of each observed column, in the data's own times."""
         seen, found = self._problem.seen, {}
         for index, series in enumerate(seen.series):
-            rows = bands.joined(series, *seen.held[index : index + 1])
+            rows = series.followed_by(*seen.held[index : index + 1])
             held = np.arange(len(rows.time)) >= len(series.time)
             found[series.column] = Observed(series.expression, rows.time, rows.values, held)
         return found
@@ -181,76 +158,121 @@ class Estimates(Result):
     @functools.cached_property
     def curves(self) -> dict[str, Curve]:
         """For each column, the fitted curve and its bands, at times close enough to draw, to the end of any forecast."""
-        rows = [bands.smooth(self._problem, series) for series in self._rows]
-        return {series.column: band.curve for series, band in zip(rows, self._bands(rows), strict=True)}
+        rows = [
+            smooth(self._solution, *each) for each in zip(self._rows, self._problem.measures, strict=True)
+        ]
+        found = (
+            self._table if all(a is b for a, b in zip(rows, self._rows, strict=True)) else self._bands(rows)
+        )
+        return {series.column: band.curve for series, band in zip(rows, found, strict=True)}
 
     @functools.cached_property
     def forecast(self) -> dict[str, Forecast]:
         """For each column, quantiles of what will be observed after the last fitted row."""
-        seen, found = self._problem.seen, {}
-        for series, band in zip(seen.series, self._table if self._horizon or seen.held else (), strict=False):
-            first = len(series.time)
-            quantiles = dict(zip(LEVELS, band.quantiles[:, first:], strict=True))
-            found[series.column] = Forecast(band.curve.time[first:], quantiles)
-        return found
+        return self._forecast(self._asked.levels)
+
+    def _forecast(self, levels: Sequence[float]) -> dict[str, Forecast]:
+        seen = self._problem.seen
+        if not (self._asked.horizon or seen.held):
+            return {}
+        rows = future(seen, self._asked.horizon)
+        # A series with no row ahead is read at its last, since a reading needs one.
+        found = self._bands(
+            [
+                ahead if len(ahead.time) else past.rows([-1])
+                for past, ahead in zip(seen.series, rows, strict=True)
+            ],
+            levels,
+        )
+        return {
+            each.column: Forecast(
+                each.time, dict(zip(levels, band.quantiles[:, : len(each.time)], strict=True))
+            )
+            for each, band in zip(rows, found, strict=True)
+        }
 
     @functools.cached_property
     def holdout(self) -> dict[str, Score]:
         """For each column with held-out rows, how well they were forecast."""
         seen, rng = self._problem.seen, np.random.default_rng([self.seed, 3])
+        usual = self.forecast if self._asked.levels == LEVELS or not seen.held else self._forecast(LEVELS)
         with np.errstate(all="ignore"):
             return {
-                past.column: forecasts.score(
-                    seen, past, held, np.array([*self.forecast[past.column].quantiles.values()]), rng
-                )
+                past.column: score(seen, past, held, np.array([*usual[past.column].quantiles.values()]), rng)
                 for past, held in zip(seen.series, seen.held, strict=False)
                 if len(held.time)
             }
 
+    def band(self, expression: str) -> Trend:
+        """A compartment or any expression at each row's time, a forecast's included, within its 95% band."""
+        if not isinstance(expression, str):
+            raise InputError(f"a band is of an expression, not of {expression!r:.40}", 'Write fit.band("I").')
+        if expression not in self._trends:
+            with np.errstate(all="ignore"):
+                self._trends[expression] = trend_of(self._solution, expression, self._times)
+        return self._trends[expression]
+
+    @functools.cached_property
+    def _trends(self) -> dict[str, Trend]:
+        return {}
+
+    @property
+    def drift(self) -> dict[str, Trend]:
+        """The path of each parameter that drifts, at the times of the rows that were fitted."""
+        return {
+            name: self._fitted_part(self.band(self._whole(name))) for name in self._problem.handles.drifting
+        }
+
+    def _whole(self, name: str) -> str:
+        """A parameter as one number: its mean over the strata, if it differs by them."""
+        system = self._problem.model._system
+        return f"sum({name}) / sum(1)" if system.graph[system.names[name]].axes else name
+
+    @property
+    def Rt(self) -> Trend | None:
+        """The effective reproduction number at the times of the rows that were fitted; None if there is no R0."""
+        return self._effective and self._fitted_part(self._effective[0])
+
+    @property
+    def chance_growing(self) -> float | None:
+        """The chance that Rt is above 1 at the last row that was fitted."""
+        return (
+            float(self._effective[1][self._times <= self._problem.seen.last][-1]) if self._effective else None
+        )
+
+    @functools.cached_property
+    def _effective(self) -> tuple[Trend, Floats] | None:
+        with np.errstate(all="ignore"):
+            return effective_trend(self._solution, self._times) if "R0" in self.derived else None
+
+    def _fitted_part(self, trend: Trend) -> Trend:
+        return Trend(*(each[trend.time <= self._problem.seen.last] for each in trend))
+
     @property
     def posterior(self) -> dict[str, Floats]:
         """The draws of each estimate and derived value, by chain and draw. Empty without ``sample``."""
-        return dict(self._posterior.values) if self._posterior else {}
+        return dict(self._solution.posterior.values) if self._solution.posterior else {}
 
     @property
     def mixing(self) -> dict[str, Mixing]:
         """R-hat and the effective sample sizes. Empty without ``sample``."""
-        return dict(self._posterior.mixing) if self._posterior else {}
+        return dict(self._solution.posterior.mixing) if self._solution.posterior else {}
 
     def to_arviz(self) -> Any:
         """The posterior, each row's log-likelihood and the data, as the xarray DataTree that ArviZ reads."""
-        if not self._posterior:
-            raise InputError("this fit has no posterior", "Fit with sample=True.")
-        try:
-            xarray = importlib.import_module("xarray")
-        except ImportError:
-            raise InputError(
-                "exporting to ArviZ needs xarray, which is not installed", "Run: pip install arviz"
-            ) from None
-        problem, (chains, draws, width) = self._problem, self._posterior.points.shape
-        points, values = self._posterior.points.reshape(-1, width), problem.seen.values
-        if len(points) * len(values) > _MOST_SCORES:
-            raise InputError(
-                f"the rows' log-likelihoods would be over the limit of {_MOST_SCORES:,} numbers",
-                "Give fit.posterior to arviz.from_dict instead.",
-            )
-        with np.errstate(all="ignore"):
-            means = problem.expected(points)
-            spreads = spreads_at(Objective(problem), points, means, np.random.default_rng([self.seed, 4]))
-            scores = problem.noise.log_density(values, means, spreads).reshape(chains, draws, -1)
-        axes, numbered = ("chain", "draw"), {"chain": np.arange(chains), "draw": np.arange(draws)}
-        groups = {
-            "posterior": xarray.Dataset({name: (axes, v) for name, v in self.posterior.items()}, numbered),
-            "log_likelihood": xarray.Dataset({"observed": ((*axes, "row"), scores)}, numbered),
-            "observed_data": xarray.Dataset({"observed": ("row", values)}),
-        }
-        return xarray.DataTree.from_dict(groups)
+        return data_tree(self._solution)
 
     def to_pandas(self) -> pd.DataFrame:
-        """A row for each observation and forecast: the fitted value, its band, and quantiles of the prediction."""
+        """A row for each observation and forecast: the fitted value, its band, and quantiles of the prediction.
+
+        Then come Rt, the parameters that drift, and the expressions ``of``, each with its band.
+        """
         import pandas as pd
 
-        frames = []
+        frames, line = [], self._problem.line
+        trends = {"Rt": self._effective[0]} if self._effective else {}
+        trends |= {name: self.band(self._whole(name)) for name in self._problem.handles.drifting}
+        trends |= {text: self.band(text) for text in self._asked.of}
         for past, series, (curve, quantiles) in zip(
             self._problem.seen.series, self._rows, self._table, strict=True
         ):
@@ -258,40 +280,39 @@ class Estimates(Result):
             role[: len(past.time)] = "fitted"
             columns = {"time": series.time, "column": series.column, "role": role, "observed": series.values}
             columns |= {"fitted": curve.fitted, "low": curve.low, "high": curve.high}
-            frames.append(
-                pd.DataFrame(columns | {f"q{p}": row for p, row in zip(LEVELS, quantiles, strict=True)})
-            )
+            columns |= {f"q{p}": row for p, row in zip(self._asked.levels, quantiles, strict=True)}
+            if not np.isnan(np.concatenate([each.low for each in self._rows])).all():
+                columns |= {"observed": np.where(np.isnan(series.low), series.values, np.nan)}
+                columns |= {"observed_low": series.low, "observed_high": series.high}
+            if line.calendar:
+                columns["date"] = (
+                    series.time if line.dated else line.calendar.column(line.model_time(series.time))
+                )
+            rows = self._times.searchsorted(series.time)
+            for name, trend in trends.items():
+                name = f"{name}_value" if name in columns else name
+                columns |= {
+                    name: trend.value[rows],
+                    f"{name}_low": trend.low[rows],
+                    f"{name}_high": trend.high[rows],
+                }
+            frames.append(pd.DataFrame(columns))
         return pd.concat(frames, ignore_index=True)
 
     @functools.cached_property
     def _rows(self) -> list[Series]:
         """Each series: fitted, held out, then forecast."""
         seen = self._problem.seen
-        return list(map(bands.joined, seen.series, forecasts.future(seen, self._horizon)))
+        return list(map(Series.followed_by, seen.series, future(seen, self._asked.horizon)))
+
+    @functools.cached_property
+    def _times(self) -> Times:
+        return np.unique(np.concatenate([series.time for series in self._rows]))
 
     @functools.cached_property
     def _table(self) -> list[Band]:
-        return self._bands(self._rows)
+        return self._bands(self._rows, self._asked.levels)
 
-    @functools.cached_property
-    def _draws(self) -> Draws:
-        problem, rng = self._problem, np.random.default_rng([self.seed, 2])
+    def _bands(self, rows: list[Series], levels: Sequence[float] = LEVELS) -> list[Band]:
         with np.errstate(all="ignore"):
-            if not self._posterior:
-                return bands.bootstrap(problem, self._found.point, rng)
-            points = rng.choice(
-                self._posterior.points.reshape(-1, len(self.estimates)), 4 * bands.draw_count(problem)
-            )
-            return Draws(points, spreads_at(Objective(problem), points, problem.expected(points), rng))
-
-    def _bands(self, rows: list[Series]) -> list[Band]:
-        with np.errstate(all="ignore"):
-            point = None if self._posterior else self._found.point
-            return bands.bands(self._problem, point, self._draws, rows, self.seed)
-
-
-def spreads_at(objective: Objective, points: Floats, means: Floats, rng: np.random.Generator) -> Floats:
-    """The noise's spread for each posterior draw. The normal's was integrated out, and is drawn here."""
-    if objective.noise.counts:
-        return objective.spread(points, means)
-    return objective.noise.plausible(rng, objective.observed, means, 0)
+            return bands_at(self._solution, rows, levels)

@@ -31,22 +31,42 @@ class Rank(NamedTuple):
 class Ranking(Result):
     """``fits`` has a row for each, the best first."""
 
-    _view = "plots.fit:draw_ranking"
+    _view = "fits.fit:draw_ranking"
 
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         excess = np.array([each.aic for each in fits.values()])
         excess -= excess.min()
         weights = np.exp(-excess / 2) / np.exp(-excess / 2).sum()
         rows = [
-            Rank(name, each.noise, each._count, each.log_likelihood, each.aic, float(delta), float(weight))
+            Rank(
+                name,
+                each.noise,
+                each._solution.count,
+                each.log_likelihood,
+                each.aic,
+                float(delta),
+                float(weight),
+            )
             for (name, each), delta, weight in zip(fits.items(), excess, weights, strict=True)
         ]
         self.fits = sorted(rows, key=lambda row: row.aic)
         self.warnings = []
-        if len({each._problem.noise.counts for each in fits.values()}) > 1:
+        if (
+            len(
+                {
+                    sum(len(s.time) for s in each._problem.seen.series if s.law.counts)
+                    for each in fits.values()
+                }
+            )
+            > 1
+        ):
             self.warnings.append(
                 "Normal noise gives a density and count noise a probability, so their AICs compare only roughly, "
                 "and not at all where counts are small."
+            )
+        if any(each._problem.penalty for each in fits.values()):
+            self.warnings.append(
+                "A fit with priors is at the posterior's mode, not at its greatest likelihood, so its AIC is too high."
             )
 
     def to_pandas(self) -> pd.DataFrame:

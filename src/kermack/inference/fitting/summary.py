@@ -5,43 +5,83 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 
 from kermack.analysis.threshold import standing
+from kermack.base.methods import STEPPING
 from kermack.base.summary import Cell, Section, number
 from kermack.inference.fitting.estimates import Estimate, Estimates
-from kermack.inference.search import covariance
+from kermack.inference.search import Problem, covariance
 from kermack.model.hosts import census_of
 from kermack.tables.time import label
 
 _STRONG = 0.98  # a correlation
+_PRINTED = (0.025, 0.25, 0.5, 0.75, 0.975)
 _SHOWN = 30  # rows of a forecast
 
 
 def sections(fit: Estimates) -> list[Section]:
-    return [_overview(fit), _estimates(fit), *_derived(fit), *_forecasts(fit), *_scores(fit)]
+    return [_overview(fit), _estimates(fit), *_derived(fit), *_trends(fit), *_forecasts(fit), *_scores(fit)]
+
+
+def setting_rows(problem: Problem, start: Any = None) -> list[list[Cell]]:
+    """What was observed, and from when."""
+    seen, line = problem.seen, problem.line
+    rows: list[list[Cell]] = []
+    for series in seen.series:
+        meaning = (
+            f"= {series.expression}"
+            if series.meaning.shared
+            else f"~ {series.meaning.observation.whole.text.strip()}"
+        )
+        ranges = np.count_nonzero(~np.isnan(series.low))
+        counted = (
+            f"{len(series.time):,} row{'s' * (len(series.time) > 1)}"
+            + f", {ranges:,} of them ranges" * bool(ranges)
+        )
+        span = f"{counted}, {label(series.time[0])} to {label(series.time[-1])}"
+        rows.append(
+            [
+                "" if rows else "observed",
+                f"{series.column}{', differenced' * series.differenced} {meaning} ({span})",
+            ]
+        )
+    steps = f", in steps of {problem.dt or 1:g}" if problem.method in STEPPING else ""
+    start = line.start if start is None else start
+    shown = (
+        line.calendar.label(float(line.model_time(start))) if line.dated and line.calendar else label(start)
+    )
+    dated = (
+        f" ({line.calendar.label(float(line.model_time(start)))})" if line.calendar and not line.dated else ""
+    )
+    return [*rows, ["start", f"{shown}{dated}; time is in {line.unit}s{steps}"]]
 
 
 def _overview(fit: Estimates) -> Section:
-    problem, seen = fit._problem, fit._problem.seen
+    problem, solution = fit._problem, fit._solution
+    laws = ["least squares" if g.pooled else f"{g.law.title} likelihood" for g in problem.groups]
+    method = "; ".join(filter(None, [" and ".join(dict.fromkeys(laws)), solution.how]))
+    error = "" if fit.standard_error is None else f" ± {number(fit.standard_error, 2)}"
     rows: list[list[Cell]] = [
-        [
-            "observed" if series is seen.series[0] else "",
-            f"{series.column}{', differenced' * series.differenced} = {series.expression} "
-            f"({len(series.time):,} rows, {label(series.time[0])} to {label(series.time[-1])})",
-        ]
-        for series in seen.series
-    ]
-    steps = f", in steps of {problem.expected.runner.dt:g}" if problem.method == "discrete" else ""
-    rows += [
-        ["start", f"{label(seen.start)}; time is in {seen.unit}s{steps}"],
-        ["method", problem.noise.title],
+        *setting_rows(problem, fit.start),
+        ["method", method + "; the posterior's mode" * bool(problem.penalty)],
         ["sum of squares", number(fit.sse, 6)],
-        ["log-likelihood", number(fit.log_likelihood, 6)],
+        ["log-likelihood", number(fit.log_likelihood, 6) + error],
         ["AIC", number(fit.aic, 6)],
     ]
-    return Section(f"{problem.model.name} fitted to {PurePath(seen.data._name).name}", rows=rows)
+    return Section(f"{problem.model.name} fitted to {PurePath(problem.seen.data._name).name}", rows=rows)
+
+
+def dates_of(fit: Estimates) -> dict[str, list[str | None]]:
+    """The date of each estimate that is a moment, and of its interval's ends."""
+    calendar, names = (
+        fit._problem.line.calendar,
+        [u.name for u in fit._problem.space.unknowns if u.kind == "time"],
+    )
+    dated = {name: [*map(calendar.label, fit.estimates[name])] for name in names if calendar}
+    return {name: dates for name, dates in dated.items() if dates[0]}
 
 
 def _interval(estimate: Estimate, percent: bool = False) -> list[Cell]:
@@ -57,32 +97,77 @@ def _interval(estimate: Estimate, percent: bool = False) -> list[Cell]:
 
 
 def _estimates(fit: Estimates) -> Section:
-    posterior, seen = fit._posterior, fit._problem.seen
+    problem, solution = fit._problem, fit._solution
+    posterior, rows = solution.posterior, list[list[Cell]]()
     header = ["name", "mean" if posterior else "value", "95% interval"]
     header += ["sd", "R-hat", "effective size"] if posterior else ["standard error"]
-    rows, notes = [], []
-    for unknown, (name, estimate) in zip(fit._problem.space.unknowns, fit.estimates.items(), strict=True):
-        row: list[Cell] = [name, *_interval(estimate), number(fit.standard_errors[name], 3)]
+    for name, estimate in fit.estimates.items():
+        rows.append([name, *_interval(estimate), number(fit.standard_errors[name], 3)])
         if posterior:
-            row += [f"{posterior.mixing[name].rhat:.3f}", np.round(posterior.mixing[name].ess_bulk)]
-        if unknown.kind == "time" and seen.clock.dated and abs(estimate.value) < 1e5:
-            notes.append(
-                f"{name} falls on {seen.data_time(np.array(estimate.value)).astype('datetime64[D]')}."
-            )
-        rows.append(row)
+            mixing = posterior.mixing.get(name)
+            rows[-1] += [f"{mixing.rhat:.3f}", np.round(mixing.ess_bulk)] if mixing else [None, None]
+    notes = [
+        f"{name} falls on {date}" + (f" ({low or 'open'} to {high or 'open'})." if low or high else ".")
+        for name, (date, low, high) in dates_of(fit).items()
+    ]
+    if notes and problem.handles.start == "clock":
+        notes.append(
+            f"The start is counted from {label(problem.line.start)}. Other times count from the start, unless they were dates."
+        )
+    if any(each.free for each in problem.weekdays) and not problem.line.calendar:
+        notes.append("With no calendar, time 0 is taken to be a Monday.")
     if posterior:
         chains, draws, _ = posterior.points.shape
         notes.append(f"Posterior of {chains} chains of {draws:,} draws, seed {fit.seed}.")
         notes.append(f"Priors: {'; '.join(posterior.priors)}.")
-    else:
-        notes += ["Intervals are from the profile likelihood."] * bool(fit._profiles) + list(
-            _correlations(fit)
+    elif problem.penalty:
+        notes.append(f"These are the posterior's mode, with the priors {'; '.join(problem.penalty.texts())}.")
+        notes += ["Intervals are from the profile of its density; --sample gives its quantiles."] * bool(
+            solution.profiles and solution.smooth
         )
-    return Section("Estimates", header, rows, notes)
+    else:
+        notes += ["Intervals are from the profile likelihood."] * bool(solution.profiles and solution.smooth)
+    return Section(
+        "Estimates", header, rows, [*notes, *solution.notes, *(() if posterior else _correlations(fit))]
+    )
+
+
+def _trends(fit: Estimates) -> Iterator[Section]:
+    """Each at the last row that was fitted, and at its highest."""
+    trends = (
+        ({"Rt": fit.Rt} if fit.Rt else {})
+        | fit.drift
+        | {text: fit._fitted_part(fit.band(text)) for text in fit._asked.of}
+    )
+    rows: list[list[Cell]] = []
+    for name, (time, *values) in trends.items():
+        top = int(np.nan_to_num(values[0], nan=-np.inf).argmax())
+        rows.append(
+            [name, *_interval(Estimate(*(each[-1] for each in values))), values[0][top], label(time[top])]
+        )
+    notes = []
+    if fit.Rt and (chance := fit.chance_growing) is not None:
+        sure = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+        notes.append(f"The chance that Rt is above 1 at the last row is {sure}.")
+        above = fit.Rt.value > 1
+        turns = [
+            f"{'rises above' if above[i] else 'falls below'} 1 at {label(fit.Rt.time[i])}"
+            for i in np.flatnonzero(np.diff(above)) + 1
+        ]
+        notes += [f"Rt {'..., ' * (len(turns) > 4)}{', '.join(turns[-4:])}."] * bool(turns)
+    if rows:
+        header = [
+            "",
+            f"at {label(fit._times[fit._times <= fit._problem.seen.last][-1])}",
+            "95% interval",
+            "highest",
+            "at",
+        ]
+        yield Section("Over time", header, rows, notes)
 
 
 def _correlations(fit: Estimates) -> Iterator[str]:
-    spread, names = covariance(fit._found.curvature), list(fit.estimates)
+    spread, names = covariance(fit._solution.found.curvature), fit._problem.space.names
     sizes = np.sqrt(spread.diagonal())
     correlations = np.triu(spread / np.outer(sizes, sizes), 1)
     pairs = [
@@ -107,12 +192,14 @@ def _derived(fit: Estimates) -> Iterator[Section]:
         notes.append(
             census_of(fit.model._system).doubt or "No level of immunity in people stops the infection."
         )
-    header = ["name", "mean" if fit._posterior else "value", "95% interval"]
+    header = ["name", "mean" if fit.posterior else "value", "95% interval"]
     yield Section("Derived", header if rows else (), rows, notes)
 
 
 def _forecasts(fit: Estimates) -> Iterator[Section]:
-    for column, (time, quantiles) in fit.forecast.items():
+    for column, (time, quantiles) in (
+        fit.forecast if set(_PRINTED) <= set(fit._asked.levels) else fit._forecast(_PRINTED)
+    ).items():
         held = fit.observed[column].value[fit.observed[column].held_out]
         rows: list[list[Cell]] = [
             [

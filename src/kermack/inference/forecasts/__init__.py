@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
-    from . import bands as bands, scoring as scoring
-    from .bands import LEVELS as LEVELS, Band as Band, Curve as Curve, Draws as Draws
-    from .scoring import MAX_HORIZON as MAX_HORIZON, Forecast as Forecast, Score as Score
+    from .bands import LEVELS as LEVELS, Band as Band, Curve as Curve, bands_at as bands_at, smooth as smooth
+    from .scoring import (
+        MAX_HORIZON as MAX_HORIZON,
+        Forecast as Forecast,
+        Score as Score,
+        future as future,
+        score as score,
+    )
+    from .trends import Trend as Trend, effective_trend as effective_trend, trend_of as trend_of
 else:
     __getattr__ = on_demand(__name__)

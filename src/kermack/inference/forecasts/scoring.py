@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kermack.base.arrays import Floats
-from kermack.inference.forecasts.bands import LEVELS, at_times, joined
+from kermack.inference.forecasts.bands import LEVELS
 from kermack.inference.observing import Observations, Series
 from kermack.tables.time import Times
 
@@ -38,29 +39,31 @@ def future(seen: Observations, horizon: int) -> list[Series]:
     held = seen.held or [series.rows(slice(0)) for series in seen.series]
     times = np.unique(np.concatenate([series.time for series in held]))
     more = np.asarray(
-        seen.clock.shifted(times[-1] if len(times) else seen.last, np.arange(1, horizon - len(times) + 1))
+        seen.line.clock.shifted(
+            times[-1] if len(times) else seen.last, np.arange(1, horizon - len(times) + 1)
+        )
     )
-    return [joined(series, at_times(series, more, seen)) for series in held]
+    return [series.followed_by(series.at(more, seen.line.before(more))) for series in held]
 
 
-def weighted_interval_score(observed: Floats, quantiles: Floats) -> Floats:
-    """For each row, twice the mean pinball loss over ``LEVELS``, which equals it (Bracher et al. 2021)."""
+def weighted_interval_score(observed: Floats, quantiles: Floats, levels: ArrayLike = LEVELS) -> Floats:
+    """For each row, twice the mean pinball loss over the levels, which equals it (Bracher et al. 2021)."""
     return np.asarray(
-        2 * (((observed < quantiles) - np.array(LEVELS)[:, None]) * (quantiles - observed)).mean(axis=0)
+        2 * (((observed < quantiles) - np.asarray(levels)[:, None]) * (quantiles - observed)).mean(axis=0)
     )
 
 
 def baseline(seen: Observations, past: Series, held: Series, rng: np.random.Generator) -> Floats:
     """Quantiles for "no change": a random walk from the last value, by past changes of either sign."""
-    spacing = seen.clock.spacing(seen.unit)
-    levels = past.values / past.lengths(seen)
-    gaps = np.diff(seen.model_time(np.concatenate([past.time, held.time]))) / spacing
+    spacing = seen.line.spacing
+    levels = past.values / past.lengths(seen.line)
+    gaps = np.diff(seen.line.model_time(np.concatenate([past.time, held.time]))) / spacing
     changes = np.diff(levels) / np.sqrt(gaps[: len(levels) - 1]) if len(levels) > 1 else np.zeros(1)
     walk, quantiles = np.zeros(_PATHS), []
     for gap in gaps[len(levels) - 1 :]:
         walk += np.sqrt(gap) * rng.choice(np.concatenate([changes, -changes]), _PATHS)
         quantiles.append(levels[-1] + np.quantile(np.concatenate([walk, -walk]), LEVELS))
-    found = np.transpose(quantiles) * held.lengths(seen)
+    found = np.transpose(quantiles) * held.lengths(seen.line)
     return np.asarray(np.maximum(found, 0) if past.values.min() >= 0 else found)
 
 

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
-    from .laws import (
-        LEAST_MEAN as LEAST_MEAN,
-        NORMAL as NORMAL,
-        SIZES as SIZES,
-        Noise as Noise,
-        noise_named as noise_named,
+    from .groups import (
+        Censored as Censored,
+        Group as Group,
+        groups_of as groups_of,
+        plausible_spreads as plausible_spreads,
+        pooled_deviation as pooled_deviation,
     )
-    from .observations import Observations as Observations, Series as Series, listing as listing
-    from .reading import Reading as Reading
+    from .observations import Observations as Observations, Observing as Observing, parts_of as parts_of
+    from .series import Series as Series, listing as listing
+    from .weekdays import weekdays_of as weekdays_of
 else:
     __getattr__ = on_demand(__name__)

@@ -5,12 +5,7 @@ from typing import TYPE_CHECKING
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
-    from . import sampling as sampling
-    from .priors import (
-        Prior as Prior,
-        Priors as Priors,
-        read_priors as read_priors,
-        within_support as within_support,
-    )
+    from .arviz_tree import data_tree as data_tree
+    from .sampled import Sampled as Sampled
 else:
     __getattr__ = on_demand(__name__)

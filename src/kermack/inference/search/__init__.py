@@ -5,19 +5,40 @@ from typing import TYPE_CHECKING
 from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
-    from . import unknowns as unknowns
     from .derived import Derived as Derived
+    from .local import Priors as Priors
     from .multistart import (
         ITERATIONS as ITERATIONS,
         MAX_STARTS as MAX_STARTS,
         Found as Found,
         search as search,
-        settle as settle,
+        unscorable as unscorable,
     )
-    from .objective import Local as Local, Objective as Objective
-    from .optimiser import covariance as covariance, minimise as minimise
-    from .problem import Expectation as Expectation, Problem as Problem
-    from .profiles import Profile as Profile, Profiler as Profiler
-    from .unknowns import Range as Range, Space as Space
+    from .objective import Objective as Objective
+    from .optimiser import Minima as Minima, covariance as covariance, minimise as minimise
+    from .problem import (
+        Expectation as Expectation,
+        Posing as Posing,
+        Problem as Problem,
+        Read as Read,
+        Runs as Runs,
+        stacked as stacked,
+    )
+    from .profiles import Profile as Profile
+    from .solution import (
+        Draws as Draws,
+        Mixing as Mixing,
+        Posterior as Posterior,
+        Scored as Scored,
+        Solution as Solution,
+        best_fit as best_fit,
+        draw_count as draw_count,
+    )
+    from .unknowns import (
+        SPREAD_KINDS as SPREAD_KINDS,
+        Space as Space,
+        frees_start as frees_start,
+        is_date as is_date,
+    )
 else:
     __getattr__ = on_demand(__name__)

@@ -34,7 +34,8 @@ class Derived:
             )
         ][:_MOST]
         self.measures: dict[str, Callable[..., Floats]] = {}
-        asked = problem.model, problem.vary, problem.settings(point[None]), problem.seen.origin
+        self.model, self.origin = problem.started(point)
+        asked = self.model, problem.vary, problem.numbers(problem.space.values(point[None])), self.origin
         reproduction = basic_reproduction(*asked)
         if np.isfinite(reproduction[0]):
             if "R0" not in problem.space.names:
@@ -47,17 +48,25 @@ class Derived:
                     )
             if not follows_r0(*asked):
                 self.measures["herd_immunity"] = herd_threshold
-        self.names = [*self.measures, *self.plain]
+        self.factors = [name for each in problem.weekdays for name in each.following]
+        self.names = [*self.measures, *self.plain, *self.factors]
 
     def __call__(self, points: Floats) -> Floats:
         """A row of values for each point."""
-        problem, system = self.problem, self.problem.model._system
-        settings, origin = problem.settings(points), problem.seen.origin
+        problem, model, values = self.problem, self.model, self.problem.space.values(points)
+        numbers, system = problem.numbers(values), model._system
         columns = [
-            measure(problem.model, problem.vary, settings, origin) for measure in self.measures.values()
+            np.broadcast_to(measure(model, problem.vary, numbers, self.origin), len(points))
+            for measure in self.measures.values()
         ]
         if self.plain:
-            arrays = Arrays(system, problem.expected.runner.inputs(settings), origin)
-            values = arrays([system.start[name] for name in self.plain])
-            columns += [np.broadcast_to(np.ravel(value), len(points)) for value in values]
+            arrays = Arrays(
+                system, model._inputs | dict(zip(problem.vary, numbers.T, strict=True)), self.origin
+            )
+            columns += [
+                np.broadcast_to(np.ravel(each), len(points))
+                for each in arrays([system.start[name] for name in self.plain])
+            ]
+        factors = problem.factors(values)
+        columns += [factors[name] for name in self.factors]
         return np.column_stack(columns) if columns else np.empty((len(points), 0))

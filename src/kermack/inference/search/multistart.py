@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from kermack.base.arrays import Floats
 from kermack.base.errors import ComputationError, KermackError
 from kermack.base.progress import part
-from kermack.inference.observing import NORMAL
-from kermack.inference.search.objective import Objective
+from kermack.base.summary import number
+from kermack.engines.observing import LEGAL
+from kermack.engines.running import Batch
+from kermack.inference.search.local import Priors
+from kermack.inference.search.objective import Objective, stepwise
 from kermack.inference.search.optimiser import Minima, covariance, minimise
+from kermack.inference.search.priors import Prior
 from kermack.inference.search.problem import Problem
-from kermack.inference.search.unknowns import Unknown
+from kermack.inference.search.unknowns import SPREAD_KINDS, Space, Unknown
+from kermack.model.language import LAWS
 
 MAX_STARTS = 1000
 ITERATIONS = 300
@@ -87,7 +92,7 @@ def _descend(objective: Objective, starts: int | None, seed: int) -> Found:
             first = np.concatenate([first, _promising(objective, count - 1, np.random.default_rng(seed))])
     ends = minimise(objective, first, tolerance=1e-3, iterations=ITERATIONS // 2)
     if np.isinf(ends.value.min()):
-        raise _failure(problem)
+        raise unscorable(problem)
     rises = ends.value - ends.value.min()
     if (rivals := (rises > 0.01) & (rises < _RIVAL)).any():  # a start may only have paused in a narrow valley
         further = minimise(
@@ -114,7 +119,11 @@ def _unwind(objective: Objective, ends: Minima) -> None:
 def _usual_starts(problem: Problem) -> int:
     """More for more unknowns; fewer where each run is slow."""
     count = min(16 + 8 * problem.space.used, 64)
-    return 4 if problem.slow else max(min(count, count * _LONG // len(problem.seen.values)), 8)
+    return (
+        4
+        if problem.slow
+        else max(min(count, count * _LONG // max(len(problem.seen.values), len(problem.expected.times))), 8)
+    )
 
 
 def settle(objective: Objective, near: Floats, ends: Minima) -> Found:
@@ -135,8 +144,8 @@ def _finished(objective: Objective, best: Minima, ends: Minima) -> Found:
 def _on_whole_steps(objective: Objective, best: Minima) -> Minima:
     """In discrete time a moment counts only by its step, so try the steps about it one by one."""
     space, problem = objective.space, objective.problem
-    held = np.array([each.kind == "time" for each in space.unknowns])
-    dt, origin = problem.expected.runner.dt, problem.seen.origin
+    held = np.array([each.kind == "time" and stepwise(each.name, problem) for each in space.unknowns])
+    dt, origin = problem.expected.runner.dt, problem.line.origin
     for index in np.flatnonzero(held):
         values = np.repeat(space.values(best.points), 9, axis=0)
         steps = np.ceil((values[:, index] - origin) / dt) + np.arange(-4, 5)
@@ -176,7 +185,7 @@ def _promising(objective: Objective, count: int, rng: np.random.Generator) -> Fl
     floors = (
         np.concatenate([np.full(len(s.values), np.abs(s.values).max() or 1.0) for s in seen.series]) / 1000
     )
-    logarithms = Objective(problem, noise=NORMAL, lens=lambda values: np.arcsinh(values / floors))
+    logarithms = Objective(problem, lens=lambda values: np.arcsinh(values / floors))
     plain = guesses[_best(objective.value(guesses), count // 2, rng)] if count > 1 else guesses[:0]
     rough = guesses[_best(logarithms.value(guesses), count - count // 2, rng)]
     return np.concatenate([plain, minimise(logarithms, rough, tolerance=0.01, iterations=40).points])
@@ -193,8 +202,7 @@ def _best(values: Floats, count: int, rng: np.random.Generator) -> list[int]:
 def _guess(each: Unknown, problem: Problem, count: int, rng: np.random.Generator) -> Floats:
     """Values about the model's own, mixed with values on the scale of the data."""
     seen = problem.seen
-    spacing = seen.clock.spacing(seen.unit)
-    span = max(float(seen.model_time(seen.last)) - seen.origin, spacing)
+    spacing, span, origin = seen.line.spacing, seen.span, seen.line.origin
 
     def between(low: float, high: float) -> Floats:
         low, high = max(low, each.low), min(high, each.high)
@@ -204,10 +212,16 @@ def _guess(each: Unknown, problem: Problem, count: int, rng: np.random.Generator
             )
         return np.exp(rng.uniform(math.log(low), math.log(high), count))
 
-    if each.kind == "size":
+    if each.kind in (*SPREAD_KINDS, "factor"):
         return np.full(count, each.value)
+    if each.name in problem.priors:
+        return _from_prior(each, problem.priors[each.name], count, rng)
     if each.kind == "time":
-        low, high = max(seen.origin, each.low), min(seen.origin + span, each.high)
+        low, high = (
+            (each.low, each.high)
+            if each.name == "start"
+            else (max(origin, each.low), min(origin + span, each.high))
+        )
         return low + (high - low) * rng.random(count)
     if each.kind == "signed":
         if math.isfinite(each.high - each.low):
@@ -232,20 +246,43 @@ def _guess(each: Unknown, problem: Problem, count: int, rng: np.random.Generator
     return np.where(rng.random(count) < 0.4, between(each.value / 10, each.value * 10), scaled)
 
 
-def _failure(problem: Problem) -> KermackError:
+def _from_prior(each: Unknown, prior: Prior, count: int, rng: np.random.Generator) -> Floats:
+    space = Space([each])
+    points, below = Priors(space, {each.name: prior}).distribution(0)
+    return space.values(np.interp(rng.random(count), below, points))
+
+
+def unscorable(
+    problem: Problem, tried: str = "for the model's own values and all others that were tried"
+) -> KermackError:
     """Why no start could be scored."""
-    batch = problem.expected.run(problem.space.first[None])
+    first, objective, seen = problem.space.first[None], Objective(problem), problem.seen
+    (runs,) = problem.expected.runs(first)
+    batch = cast(Batch, runs.trace)
     if not batch.ok[0]:
         return batch.error(0)
-    means = problem.expected.observe(batch)[0]
-    for series, rows in zip(problem.seen.series, problem.seen.parts, strict=True):
-        for row in np.flatnonzero(~np.isfinite(means[rows]))[:1]:
-            what = "negative or not finite" if problem.noise.counts else "not finite"
-            return ComputationError(
-                f'"{series.expression}" is {what} at {series.time[row]}, where "{series.column}" is '
-                f"{series.values[row]:g}, for the model's own values and all others that were tried",
-                "Look for a division by zero, or the log of zero, in the expression.",
+    for reading in problem.expected.readings:
+        reading.reach(batch, runs.inputs)
+    scores = objective.log_densities(objective.arguments(first, problem.expected(first)))[0]
+    means = problem.expected.centres(problem.expected(first))[0]
+    for series, rows, reading in zip(seen.series, seen.parts, problem.expected.readings, strict=True):
+        law, read = series.law, [each[0] for each in reading(batch, runs.inputs)]
+        plain = len(read) == 1 and series.meaning.shared
+        for row in np.flatnonzero(~np.isfinite((means if plain else scores)[rows]))[:1]:
+            where = f'at {series.time[row]}, where "{series.column}" is {series.values[row]:g}'
+            if plain:
+                return ComputationError(
+                    f'"{series.expression}" is {"negative or " * law.counts}not finite {where}, {tried}',
+                    "Look for a division by zero, or the log of zero, in the expression.",
+                )
+            given = ", ".join(
+                f"{name} = {number(arg[row])}" for name, arg in zip(LAWS[law.name], read, strict=False)
             )
+            short = law.located > 1 and read[0][row] < series.values[row]
+            hint = (
+                "There cannot be more than n. Use negbin(n * p), which allows any count." if short else LEGAL
+            )
+            return ComputationError(f"{law.name}({given}) gives no chance {where}, {tried}", hint)
     return ComputationError(
         "the data or the model's values are too large to score", "Divide them by a power of ten."
     )

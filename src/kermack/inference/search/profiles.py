@@ -13,10 +13,11 @@ import numpy as np
 
 from kermack.base.arrays import Floats
 from kermack.base.progress import part
-from kermack.inference.observing import SIZES
+from kermack.engines.observing import SIZES
 from kermack.inference.search.derived import Derived
+from kermack.inference.search.local import Local
 from kermack.inference.search.multistart import Found
-from kermack.inference.search.objective import Local, Objective
+from kermack.inference.search.objective import Objective
 from kermack.inference.search.optimiser import covariance, minimise
 
 _ROUNDS, _DOUBTS = 50, 8
@@ -149,7 +150,9 @@ class Profiler:
         space, found, problem, walks = self.space, self.found, self.objective.problem, []
         spread = covariance(found.curvature + 1e-3 * np.eye(len(found.point)))
         usual = np.nan_to_num(self._quantities(space.first[None])[0][0] - self.centre)
-        smooth = problem.method == "ode" and all(each.when is None for each in problem.model._system.triggers)
+        smooth = problem.method != "discrete" and all(
+            each.when is None for each in problem.model._system.triggers
+        )
         for index, gradient in enumerate(self.gradients):
             variance = float(gradient @ spread @ gradient)
             for sign in (-1, 1):

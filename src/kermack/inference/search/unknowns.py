@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,18 +17,22 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import InputError, suggest
 from kermack.base.memo import kept
 from kermack.base.options import parted
-from kermack.inference.observing import SIZES, Observations
+from kermack.engines.observing import SIZES
+from kermack.inference.observing import Group, Observations
+from kermack.inference.search.priors import Prior, Range, read_priors, within_support
 from kermack.model.equations import System
-from kermack.model.language import as_target
+from kermack.model.language import Formula, as_target
 from kermack.model.model import Model
+from kermack.model.moments import undated
+from kermack.tables.time import Calendar
 
 MAX_FREE = 50
 _REACH = 1e12  # how many times its usual size a value may grow
-Range = tuple[float, float]
+SPREAD_KINDS = ("size", "sd")
 
 
 class Unknown(NamedTuple):
-    """``kind`` is "people", "time", "positive", "signed", "R0" or "size"."""
+    """``kind`` is "people", "time", "positive", "signed", "R0", "factor", or for a law's spread "size" or "sd"."""
 
     name: str
     kind: str
@@ -46,8 +50,10 @@ class Space:
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
         self.unknowns = list(unknowns)
         self.names = [each.name for each in unknowns]
-        self.used = sum(each.kind != "size" for each in unknowns)
-        values, low, high, self.centre, self.scale, usual = np.array([each[2:] for each in unknowns]).T
+        self.used = sum(each.kind not in SPREAD_KINDS for each in unknowns)
+        values, low, high, self.centre, self.scale, usual = (
+            np.array([each[2:] for each in unknowns]).reshape(-1, 6).T
+        )
         self.least = np.maximum(low, np.minimum(high, 0) - _REACH * usual)
         self.most = np.minimum(high, np.maximum(low, 0) + _REACH * usual)
         self.low, self.high = self.points(self.least), self.points(self.most)
@@ -75,16 +81,16 @@ class Space:
         return np.asarray(np.minimum(np.maximum(points, self.low), self.high))
 
 
-def free_names(free: Any, model: Model, size: str | None) -> list[str]:
-    """The names to estimate, in the model's spelling. R0 need not be a name of the model."""
+def free_names(free: Any, model: Model, anyway: Collection[str] = ()) -> list[str]:
+    """The names to estimate, in the model's spelling. R0 and the start need not be names of the model."""
     given = sorted(free, key=str) if isinstance(free, set | frozenset) else free
-    words = [w for w in parted(given, "--free") if w != size]
-    names = list(dict.fromkeys(word if word == "R0" else str(model._find(word)[1]) for word in words))
-    if not names:
-        known = suggest("", model._system.declared.parameters, "parameters")
-        raise InputError(
-            "the fit needs to know what to estimate", f"Name it, as in --free beta,gamma. {known}"
+    words = [w for w in parted(given, "--free") if w not in anyway]
+    names = list(
+        dict.fromkeys(
+            word if word == "R0" or frees_start([word], model) else str(model._find(word)[1])
+            for word in words
         )
+    )
     if len(names) > MAX_FREE:
         raise InputError(
             f"--free names {len(names)} values, over the limit of {MAX_FREE}", "Fix some of them."
@@ -97,11 +103,33 @@ def free_names(free: Any, model: Model, size: str | None) -> list[str]:
     return names
 
 
-def size_name(model: Model) -> str:
-    return "noise_size" if "size" in model._system.declared.kinds else "size"
+def frees_start(free: Any, model: Model) -> bool:
+    words = parted(list(free) if isinstance(free, set | frozenset) else free, "--free")
+    return "start" in words and model._system.declared.kinds.get("start") not in ("parameter", "compartment")
 
 
-def read_bounds(bounds: Any, names: Sequence[str]) -> dict[str, Range]:
+def is_date(name: str, model: Model) -> bool:
+    """Whether a parameter is written as a date."""
+    quantity = model._system.declared.parameters.get(name)
+    return bool(quantity and isinstance(quantity.value, Formula) and quantity.value.tree.kind == "date")
+
+
+def constraints(
+    given: Mapping[str, Any], usual: Mapping[str, Any], names: Sequence[str], calendar: Calendar | None
+) -> tuple[dict[str, Prior], dict[str, Range]]:
+    """The priors and the bounds. The ``usual`` ones of the model hold where none are given, for what is free."""
+    priors = read_priors(usual.get("prior"), names, calendar, strict=False) | read_priors(
+        given.get("prior"), names, calendar
+    )
+    bounds = read_bounds(usual.get("bounds"), names, calendar, strict=False) | read_bounds(
+        given.get("bounds"), names, calendar
+    )
+    return priors, within_support(bounds, priors)
+
+
+def read_bounds(
+    bounds: Any, names: Sequence[str], calendar: Calendar | None, strict: bool = True
+) -> dict[str, Range]:
     """``{"beta": (0, 5)}`` or ``beta=0:5``. An end that is left out is NaN."""
     if isinstance(bounds, Mapping):
         pairs = list(bounds.items())
@@ -111,6 +139,9 @@ def read_bounds(bounds: Any, names: Sequence[str]) -> dict[str, Range]:
     found = {}
     for key, given in pairs:
         name = str(as_target(key) or key)
+        if name not in names and not strict:
+            continue
+        given = undated(given, calendar, "--bounds")
         if name not in names:
             raise InputError(
                 f'--bounds names "{name}", which is not free', suggest(name, names, "free values")
@@ -139,16 +170,14 @@ def describe(name: str, value: float, model: Model, seen: Observations, asked: R
     quantity = system.declared.parameters.get(base) or system.declared.compartments.get(base)
     low, high = (quantity.low, quantity.high) if quantity else (0.0, math.inf)
     people = base == "N" or (base in system.blocks and base not in system.declared.signed)
-    timing = base in _timings(system)
+    timing = base in _timings(system) or is_date(name, model)
     low, high = _narrowed(name, (max(low, 0.0) if people else low, high), asked)
     stated = asked is not None and not math.isnan(asked[0])
     if low == -math.inf and value > 0 and high > 0 and not timing and not stated:
         low = 0.0
     if timing:
-        span = max(float(seen.model_time(seen.last)) - seen.origin, seen.clock.spacing(seen.unit))
-        return Unknown(
-            name, "time", value, low, high, seen.origin + span / 2, span / 4, abs(seen.origin) + span
-        )
+        origin, span = seen.line.origin, seen.span
+        return Unknown(name, "time", value, low, high, origin + span / 2, span / 4, abs(origin) + span)
     usual = min(max(abs(value), low), abs(high)) or min(0.1, (high - low) / 10)
     if low < 0:
         return Unknown(name, "signed", value, low, high, 0.0, usual if value else usual / 10, usual)
@@ -157,8 +186,45 @@ def describe(name: str, value: float, model: Model, seen: Observations, asked: R
     return Unknown(name, kind, begin, low, high, 0.0, min(usual, 1.0) * 1e-12, max(usual, 1.0))
 
 
-def describe_size(name: str, asked: Range | None) -> Unknown:
-    return Unknown(name, "size", 5.0, *_narrowed(name, SIZES, asked), 0.0, 1e-12, 1.0)
+def describe_start(seen: Observations, asked: Range | None, dt: float | None) -> Unknown:
+    """It lies before the first row that is not 0, and unless bounds say otherwise, within the data's own span of it."""
+    line = seen.line
+    latest = min(
+        float(line.model_time((each.since if each.incidence else each.time)[np.argmax(each.values != 0)]))
+        for each in seen.series
+    )
+    earliest = min(line.origin, latest) - max(seen.span, 30 * line.spacing)
+    low, high = _narrowed(
+        "start", (earliest if asked is None or math.isnan(asked[0]) else -math.inf, latest), asked
+    )
+    step = dt or line.spacing  # the runs' steps and cells count from the lowest start
+    low = line.origin + step * math.floor((low - line.origin) / step + 1e-9)
+    if line.dated and not dt:
+        low = float(line.model_time(line.data_time(low).astype("datetime64[D]")))
+    return Unknown(
+        "start",
+        "time",
+        min(max(line.origin, low), high),
+        low,
+        high,
+        high,
+        seen.span / 4,
+        abs(low) + abs(high) + seen.span,
+    )
+
+
+def describe_factor(name: str, value: float, asked: Range | None) -> Unknown:
+    return Unknown(name, "factor", max(value, 1e-9), *_narrowed(name, (0.0, 7.0), asked), 0.0, 1e-12, 1.0)
+
+
+def describe_spread(group: Group, seen: Observations, asked: Range | None) -> Unknown:
+    name, values = str(group.spread), seen.values[group.rows(seen.parts)]
+    known = seen.series[group.members.start].meaning.observation.values.get(name)
+    if group.law.sized:
+        return Unknown(name, "size", known or 5.0, *_narrowed(name, SIZES, asked), 0.0, 1e-12, 1.0)
+    usual = 1.0 if group.law.name == "lognormal" else float(values.std() or np.abs(values).max() or 1.0)
+    limits = _narrowed(name, (1e-9 * usual, math.inf), asked)
+    return Unknown(name, "sd", known or usual / 3, *limits, 0.0, 1e-12 * usual, usual)
 
 
 def _narrowed(name: str, own: Range, asked: Range | None) -> Range:
@@ -175,9 +241,14 @@ def _narrowed(name: str, own: Range, asked: Range | None) -> Range:
 def _timings(system: System) -> set[str]:
     """The numbers that are moments: when an intervention begins or ends, or what ``t`` is held against."""
     graph = system.graph
-    pending = [node for each in system.triggers for node in (each.at, each.end) if node is not None]
+    pending = [
+        node
+        for each in system.triggers
+        for node in (each.at, each.end, each.last, *each.later)
+        if node is not None
+    ]
     for node in graph.nodes:
-        if node.op in ("lt", "le", "sub") and graph.time in node.args:
+        if node.op in ("lt", "le", "sub", "min", "max") and graph.time in node.args:
             pending += node.args
     found, visited = set(), set()
     while pending:
@@ -185,7 +256,7 @@ def _timings(system: System) -> set[str]:
         node = graph[index]
         if node.op == "input":
             found.add(node.data.partition("[")[0])
-        elif node.op in ("add", "sub") and index not in visited:
+        elif node.op in ("add", "sub", "min") and index not in visited:
             visited.add(index)
             pending += node.args
     return found

@@ -18,12 +18,16 @@ if TYPE_CHECKING:
     )
     from .scope import Scope as Scope
     from .system import (
+        START as START,
         Channel as Channel,
         Control as Control,
+        Handles as Handles,
+        Measure as Measure,
         Setting as Setting,
         System as System,
         Term as Term,
         Trigger as Trigger,
+        own_measures as own_measures,
     )
 else:
     __getattr__ = on_demand(__name__)

@@ -52,19 +52,30 @@ def bounds_of(system: System) -> tuple[list[Bound], list[int]]:
                 )
         elif name in declared.definitions and not system.graph.reads(system.names[name], CHANGING):
             bounds.append(Bound(name, node, declared.definitions[name].place))
+    waiting = declared.first_date and not declared.calendar  # dates and numbers do not compare yet
+    for flow in declared.flows.keys() if any(each.noise for each in declared.flows.values()) else ():
+        noise = next(channel.noise for channel in system.channels if channel.flow == flow)
+        if noise is not None and not system.graph.reads(noise, ["time"]):
+            place = declared.flows[flow].rate.place.at("noise", f'the noise of flow "{flow}"')
+            bounds.append(Bound("", noise, place, 0, hint="Give a number from 0 up."))
     for each, trigger in zip(declared.interventions, system.triggers, strict=True):
         timing = {
             "at": trigger.at,
             "until": trigger.end,
             "every": trigger.every,
             "duration": trigger.duration,
+            "last": trigger.last,
         }
         for key, moment in timing.items():
             if moment is not None:
                 low = math.ulp(0) if key in ("every", "duration") else -_LARGEST
                 place = each.place.at(key, f'"{key}" of {each.place.what}')
                 bounds.append(Bound("", moment, place, low, hint="Use a length of time above 0."))
-        if trigger.at is not None and trigger.end is not None:
+        if trigger.at is not None and trigger.last is not None and not waiting:
+            place = each.place.at("last", f"the time from the first round of {each.place.what} to the last")
+            hint = '"last" is the time of the last round: put it after "at".'
+            bounds.append(Bound("", system.graph("sub", trigger.last, trigger.at), place, 0, hint=hint))
+        if trigger.at is not None and trigger.end is not None and not waiting:
             length = system.graph("sub", trigger.end, trigger.at)
             place = each.place.at("until", f"the length of {each.place.what}")
             bounds.append(

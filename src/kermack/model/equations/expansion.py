@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import ChainMap
 from typing import Any
 
@@ -10,16 +11,16 @@ import numpy as np
 from kermack.model.equations.channels import block_node, flow_channels, move_channels, transfer_channels
 from kermack.model.equations.graph import CHANGING, LOGICAL, STATEFUL, Graph
 from kermack.model.equations.scope import Scope, check_size
-from kermack.model.equations.system import Control, Setting, System, Trigger
+from kermack.model.equations.system import START, Control, Handles, Setting, System, Trigger, own_measures
 from kermack.model.language import Axes, Declarations, Formula, Intervention, Quantity, TimeTable
 
 MAX_STATES = 200_000
 MAX_RATES = 2_000_000
 
 
-def expand(declared: Declarations) -> tuple[System, dict[str, Any]]:
+def expand(declared: Declarations, handles: Handles = Handles()) -> tuple[System, dict[str, Any]]:
     """The system, and the values of its inputs."""
-    expander = _Expander(declared)
+    expander = _Expander(declared, handles)
     return expander.system, expander.inputs
 
 
@@ -43,14 +44,17 @@ def _blocks(declared: Declarations) -> dict[str, range]:
 
 
 class _Expander:
-    def __init__(self, declared: Declarations) -> None:
+    def __init__(self, declared: Declarations, handles: Handles) -> None:
         self.declared = declared
         self.graph = graph = Graph(declared.strata)
-        self.system = system = System(declared, graph, _blocks(declared))
-        self.inputs: dict[str, Any] = {}
+        self.system = system = System(declared, graph, _blocks(declared), handles)
+        self.inputs: dict[str, Any] = {START: np.float64(0)} if handles.start else {}
         self.tables: dict[str, int] = {}
-        self.live = Scope(graph, declared, system.names)
-        start = Scope(graph, declared, system.start, at_start=True)
+        self.live = Scope(graph, declared, system.names, shift=system.shift)
+        self.start = start = self.live._replace(names=system.start, at_start=True, now=system.begins)
+        for name in (*handles.drifting, *handles.scheduled):
+            system.steered.append(Control(name, (), system.n_controls, 1))
+            system.controls[f"({name})"] = system.steered[-1]
         self.rates = 0
         for name in declared.order():
             system.start[name] = self.value(name, start)
@@ -59,7 +63,9 @@ class _Expander:
             self.reserve(
                 flow.rate, (), max((len(system.blocks[end.name]) for end in flow.sources), default=1)
             )
-            system.channels += flow_channels(system, name, flow, system.names[name])
+            noise = self.noise(flow.noise) if flow.noise else None
+            channels = flow_channels(system, name, flow, system.names[name])
+            system.channels += [channel._replace(noise=noise) for channel in channels]
         for name, move in declared.moves.items():
             rate = self.live.each(move.rate, matrix=True)
             self.reserve(
@@ -74,6 +80,17 @@ class _Expander:
                 raise declared.root.at("outputs").error(
                     f'lists "{name}" as an output, which differs by stratum', "Define its sum, and list that."
                 )
+
+        if declared.observations:
+            own_measures(system)
+
+    def noise(self, formula: Formula) -> int:
+        node = self.live.each(formula)
+        if self.graph.reads(node, STATEFUL):
+            raise formula.error(
+                "has a noise that depends on the compartments", "Give a number or a parameter."
+            )
+        return node
 
     def reserve(self, formula: Formula, axes: Axes, channels: int) -> None:
         strata = self.declared.strata
@@ -95,7 +112,11 @@ class _Expander:
             return node
         if name in declared.parameters:
             node = self.quantity(declared.parameters[name], scope)
-            return node if scope.at_start else self.controlled(declared.parameters[name], node)
+            return (
+                node
+                if scope.at_start
+                else self.controlled(declared.parameters[name], self.steered(name, node))
+            )
         if name in declared.kinds:
             return scope.each(declared.formulas(name)[0], matrix=name in declared.definitions)
         return graph.add_all([scope.names[compartment] for compartment in declared.compartments])
@@ -105,7 +126,7 @@ class _Expander:
 
         def piece(key: str, value: Any) -> int:
             if isinstance(value, TimeTable):
-                return self.table(key, value)
+                return self.table(key, value, scope)
             if not isinstance(value, Formula):
                 self.inputs[key] = np.float64(value) if isinstance(value, float) else value
                 return graph.leaf("input", key, () if isinstance(value, float) else quantity.axes)
@@ -127,19 +148,23 @@ class _Expander:
         check_size(graph, quantity.place.error)
         return node
 
-    def table(self, name: str, table: TimeTable) -> int:
+    def table(self, name: str, table: TimeTable, scope: Scope) -> int:
         graph = self.graph
         if name not in self.tables:
             self.tables[name] = len(self.system.tables)
-            self.system.tables.append(table.segments())
-        since, value, slope = (
-            graph("lookup", graph.time, data=(self.tables[name], column)) for column in range(3)
-        )
-        return (
-            graph("add", value, graph("mul", slope, graph("sub", graph.time, since)))
-            if table.linear
-            else value
-        )
+            self.system.tables.append(table.on(self.declared.calendar, self.declared.time_unit).segments())
+        time = scope.clock if table.origin is not None else graph("sub", scope.clock, scope.shift)
+        since, value, slope = (graph("lookup", time, data=(self.tables[name], column)) for column in range(3))
+        return graph("add", value, graph("mul", slope, graph("sub", time, since))) if table.linear else value
+
+    def steered(self, name: str, own: int) -> int:
+        graph, control = self.graph, self.system.controls.get(f"({name})")
+        if control is None:
+            return own
+        a, b = (graph.leaf("control", control.offset + half) for half in (0, 1))
+        if name in self.system.handles.drifting:
+            return graph("mul", own, graph("add", a, graph("mul", b, graph.time)))
+        return graph("add", graph("mul", a, own), b)
 
     def controlled(self, quantity: Quantity, own: int) -> int:
         """The parameter as interventions leave it. One aimed at some strata makes it differ by stratum."""
@@ -158,16 +183,17 @@ class _Expander:
         scale, shift = (graph.leaf("control", control.offset + half * control.size, axes) for half in (0, 1))
         return graph("add", graph("mul", scale, own), shift)
 
-    def moment(self, formula: Formula | None) -> int | None:
+    def moment(self, formula: Formula) -> int:
+        return self.graph("add", self.length(formula), self.system.shift)
+
+    def length(self, formula: Formula) -> int:
         """A time or a length of time, which the parameters fix before the run."""
-        if formula is None:
-            return None
         if self.graph.reads(self.live.overall(formula), CHANGING - {"control"}):
             raise formula.error(
                 "has a time that changes during the run",
                 'Use a number or an expression of parameters. For a condition, write when = "I >= 50".',
             )
-        node = Scope(self.graph, self.declared, self.system.start, at_start=True).overall(formula)
+        node = self.start.overall(formula)
         if self.graph[node].op in LOGICAL:
             raise formula.error(
                 "has a condition where a time belongs", "Use a number or an expression of parameters."
@@ -183,6 +209,14 @@ class _Expander:
             )
         until = live.overall(each.until) if each.until else None
         timed = until is not None and graph[until].op not in LOGICAL
+        if timed and each.later:
+            raise each.place.at("until").error('lists several times, but one "until"', 'Give a "duration".')
+        for length in filter(None, (each.every, each.duration)):
+            if length.tree.kind == "date":
+                raise length.error(
+                    "has a date where a length of time belongs", 'Give a number, or use "until".'
+                )
+        times = [self.moment(time) for time in (each.at, *each.later) if time]
         settings: dict[str, Setting] = {}
         assignments: dict[int, int] = {}
         for target, formula in each.sets:
@@ -205,12 +239,14 @@ class _Expander:
                 )
         return Trigger(
             each.name,
-            at=self.moment(each.at),
-            every=self.moment(each.every),
+            at=functools.reduce(lambda a, b: graph("min", a, b), times) if times else None,
+            later=tuple(times) if each.later else (),
+            every=self.length(each.every) if each.every else None,
+            last=self.moment(each.last) if each.last else None,
             when=when,
             until=None if timed else until,
-            end=self.moment(each.until) if timed else None,
-            duration=self.moment(each.duration),
+            end=self.moment(each.until) if timed and each.until else None,
+            duration=self.length(each.duration) if each.duration else None,
             repeat=each.repeat,
             settings=tuple(settings.values()),
             assignments=tuple(assignments.items()),

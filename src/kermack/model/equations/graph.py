@@ -8,7 +8,9 @@ A node is an index into the graph, and always comes after its arguments. Its ope
 - arithmetic: ``add sub mul div mod pow neg min max`` and the elementary functions;
 - logic, where true is 1 and false is 0: ``lt le eq ne and or not where``;
 - strata: ``sum`` over chosen levels, and ``contract`` for ``C @ x``;
-- ``lookup`` in a table over time, and ``whole``, which rounds in the engines that count whole people.
+- ``lookup`` in a table over time, and ``whole``, which rounds in the engines that count whole people;
+- in observations only: ``delay``, whose last argument is the leaf ``past``; and the leaves ``column``, of the data,
+  and ``day``, the share of a row that falls on a day of the week.
 """
 
 from __future__ import annotations

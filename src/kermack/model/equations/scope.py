@@ -4,12 +4,25 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from kermack.base.errors import suggest
-from kermack.model.equations.graph import Graph
-from kermack.model.language import COMPARISONS, MAX_ELEMENTS, Blame, Declarations, Expr, Formula
+from kermack.model.equations.graph import CHANGING, Graph, Node
+from kermack.model.language import (
+    COMPARISONS,
+    MAX_ELEMENTS,
+    Blame,
+    Declarations,
+    Expr,
+    Formula,
+    Observation,
+    Selection,
+    no_calendar,
+)
+from kermack.tables.time import Calendar
 
 MAX_NODES = 200_000
 MAX_WORK = 100_000_000  # values in all nodes together
@@ -27,13 +40,26 @@ def check_size(graph: Graph, blame: Blame) -> None:
 
 
 class Scope(NamedTuple):
-    """What names mean. ``at_start``, no flow has been counted; only an ``observation`` may use ``new``."""
+    """What names mean. ``at_start``, no flow has been counted; only an ``observation`` may look at its row.
+
+    The run's time is ``now``, of which the model's time 0 is ``shift``. An observation may be ``within`` some strata,
+    and its ``own`` law lets it read columns of the data. Its dates follow ``calendar``.
+    """
 
     graph: Graph
     declared: Declarations
     names: Mapping[str, int]
     at_start: bool = False
     observation: bool = False
+    now: int | None = None
+    shift: int = 0  # the node of zero
+    within: Selection = ()
+    own: Observation | None = None
+    calendar: Calendar | None = None
+
+    @property
+    def clock(self) -> int:
+        return self.graph.time if self.now is None else self.now
 
     def each(self, formula: Formula, matrix: bool = False) -> int:
         """The value in each stratum. Unless ``matrix``, it may not keep a matrix's second index."""
@@ -67,12 +93,16 @@ class _Resolver:
         graph = self.graph
         if expr.kind == "number":
             node = graph.const(expr.value)
+        elif expr.kind == "date":
+            node = graph("sub", graph.const(self.date(expr)), self.scope.shift)
         elif expr.kind == "name":
             node = self.name(expr, pooled)
         elif expr.kind == "levels":
             node = self.levels(expr, pooled)
         elif expr.kind == "call" and expr.words[0] in ("sum", "total", "new"):
             node = self.sum(expr) if expr.words[0] == "sum" else self.count(expr, pooled)
+        elif expr.kind == "call" and expr.words[0] in ("delay", "weekday"):
+            node = self.reported(expr, pooled)
         else:
             node = self.operation(expr, [self.node(arg, pooled) for arg in expr.args])
         check_size(graph, self.blame(expr))
@@ -120,20 +150,78 @@ class _Resolver:
     def name(self, expr: Expr, pooled: bool) -> int:
         name, kinds = expr.words[0], self.scope.declared.kinds
         if name in ("t", "pi"):
-            return self.graph.time if name == "t" else self.graph.const(math.pi)
+            return (
+                self.graph("sub", self.scope.clock, self.scope.shift)
+                if name == "t"
+                else self.graph.const(math.pi)
+            )
         if name not in self.scope.names:
             if kinds.get(name) == "move":
                 raise self.blame(expr)(f'uses the move "{name}" as a value', f"Count it with total({name}).")
             if name.lower() in ("nan", "inf", "infinity"):
                 raise self.blame(expr)("is not a finite number", "Give it a finite value.")
+            if self.scope.own:
+                return self.graph.leaf("column", name)
             hint = suggest(name, [*kinds, "t"], "declared names")
             raise self.blame(expr)(f'uses "{name}", which is not declared', hint)
         node = self.scope.names[name]
-        return (
-            self.graph.sum(node)
-            if pooled and (name == "N" or kinds[name] in ("compartment", "flow"))
-            else node
-        )
+        return self.pooled(node, name == "N" or kinds[name] in ("compartment", "flow")) if pooled else node
+
+    def pooled(self, node: int, people: bool, done: Collection[int] = ()) -> int:
+        """A value ``within`` the scope's strata; and if it counts people, summed over the other axes not yet ``done``."""
+        graph, within = self.graph, dict(self.scope.within)
+        axes = [
+            a
+            for a in (graph.strata.axes if people else graph[node].axes)
+            if a not in done and (people or a in within)
+        ]
+        chosen = tuple((a, within.get(a) or tuple(range(graph.strata.extent(a)))) for a in axes)
+        return graph("sum", node, data=chosen) if chosen else node
+
+    def date(self, expr: Expr) -> float:
+        date, where = np.datetime64(expr.words[0]), self.formula._replace(tree=expr)
+        if not self.scope.observation:
+            return self.scope.declared.time_of(date, where)
+        if self.scope.calendar is None:
+            raise no_calendar(where)
+        return float(self.scope.calendar.time(date))
+
+    def reported(self, expr: Expr, pooled: bool) -> int:
+        """``delay`` or ``weekday``."""
+        graph, blame, function = self.graph, self.blame(expr), expr.words[0]
+        if not self.scope.observation:
+            raise blame(
+                f"uses {function}(), which belongs in observations",
+                "For a wait within the model, add a compartment, with stages if need be.",
+            )
+        value, *rest = (self.node(arg, pooled) for arg in expr.args)
+        if any(graph.reads(node, (*CHANGING, "column", "day")) for node in rest):
+            raise blame(
+                f"gives {function} a value that changes during the run", "After x, give only parameters."
+            )
+        if function == "weekday":
+            names = self.scope.own.weekdays if self.scope.own else []
+            if not (rest or names):
+                raise blame(
+                    "has no factors for weekday()", "Use it within a law, or follow x with seven factors."
+                )
+            factors = rest or [graph.leaf("input", name) for name in names]
+            own = graph.add_all(
+                [graph("mul", each, graph.leaf("day", day)) for day, each in enumerate(factors)]
+            )
+            return graph(
+                "mul", value, graph("div", own, graph("div", graph.add_all(factors), graph.const(7)))
+            )
+        if graph.reads(value, ["column"]):
+            name = next(graph[n].data for n in graph.beneath([value]) if graph[n].op == "column")
+            hint = suggest(name, self.scope.declared.kinds, "declared names")
+            raise blame(f'delays "{name}", which is not declared', f"A column cannot be delayed. {hint}")
+        if graph.reads(value, ["new"]) and not _adds_up(graph, value):
+            raise blame(
+                "delays something that is not in proportion to its counts",
+                "Inside delay(), new(...) may be multiplied and added to other counts. Do the rest outside.",
+            )
+        return graph("delay", value, *rest, graph.leaf("past"))
 
     def levels(self, expr: Expr, pooled: bool) -> int:
         graph = self.graph
@@ -141,7 +229,7 @@ class _Resolver:
         selection = graph.strata.select(expr.words, self.blame(expr), graph[inner].axes)
         node = graph("sum", inner, data=selection)
         people = expr.args[0].words == ("N",) or graph.reads(inner, ("state", "count", "new"))
-        return graph.sum(node, set(graph.strata.axes) - dict(selection).keys()) if pooled and people else node
+        return self.pooled(node, people, dict(selection)) if pooled else node
 
     def sum(self, expr: Expr) -> int:
         for dimension in expr.args[1:]:
@@ -175,4 +263,22 @@ class _Resolver:
         node = self.graph.leaf(
             "new" if function == "new" else "count", counted.index(name), self.graph.strata.axes
         )
-        return self.graph.sum(node) if pooled else node
+        return self.pooled(node, True) if pooled else node
+
+
+def _adds_up(graph: Graph, root: int) -> bool:
+    """Whether a value is linear in ``new``, so that its value over an interval is the sum of those over its parts."""
+
+    def degree(node: Node, args: list[float]) -> float:
+        if not any(args):
+            return float(node.op == "new")
+        if node.op in ("mul", "contract"):
+            return sum(args)
+        if node.op == "where" and not args[0]:
+            args = [each for each, arg in zip(args[1:], node.args[1:], strict=True) if arg != graph.zero]
+            return args[0] if len(set(args)) == 1 else math.nan
+        if node.op in ("add", "sub", "neg", "sum") and len(set(args)) == 1:
+            return args[0]
+        return args[0] if node.op in ("div", "delay") and not any(args[1:]) else math.nan
+
+    return graph.evaluate(graph.beneath([root]), degree)[root] == 1

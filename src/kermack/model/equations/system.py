@@ -6,17 +6,19 @@ for each of its stages. The flows' counts form a second such vector, and the con
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from kermack.base.arrays import Flags, Floats, Indices
+from kermack.base.memo import kept
 from kermack.model.equations.graph import Graph
 from kermack.model.equations.scope import Scope
-from kermack.model.language import Axes, Declarations, parse
+from kermack.model.language import Axes, Declarations, Observation, Selection, parse
 from kermack.model.origin import Place
+from kermack.tables.time import Calendar
 
 
 class Term(NamedTuple):
@@ -38,6 +40,7 @@ class Channel(NamedTuple):
     terms: tuple[Term, ...]
     counter: Indices | None = None
     signed: bool = False
+    noise: int | None = None
 
 
 class Control(NamedTuple):
@@ -74,10 +77,41 @@ class Trigger(NamedTuple):
     settings: tuple[Setting, ...]
     assignments: tuple[tuple[int, int], ...]  # a block, and its new value
     moves: tuple[tuple[Channel, ...], ...]  # each move's channels, whose rates are numbers of people
+    later: tuple[int, ...] = ()  # all the times, where several are listed; ``at`` is then the earliest
+    last: int | None = None  # no round of ``every`` is after this
+
+    @property
+    def endless(self) -> bool:
+        """Whether it repeats on a schedule for ever."""
+        return self.every is not None and self.last is None
 
     @property
     def temporary(self) -> bool:
         return (self.until, self.end, self.duration) != (None, None, None)
+
+
+START = "(start)"  # the input that holds a run's own first moment
+
+
+class Handles(NamedTuple):
+    """What a search may move in each run, beyond the model's numbers.
+
+    With ``start``, a run begins at the input START; if that is "clock", the model's own time counts from there.
+    A ``drifting`` parameter is multiplied by a + b t, and a ``scheduled`` one by a with b added. A run's own
+    table gives a and b from each knot on.
+    """
+
+    start: Literal["run", "clock"] | None = None
+    drifting: tuple[str, ...] = ()
+    scheduled: tuple[str, ...] = ()
+
+
+class Measure(NamedTuple):
+    """An observation as nodes: one for each argument that is written, and the ``columns`` of the data they read."""
+
+    observation: Observation
+    nodes: tuple[int, ...]
+    columns: tuple[str, ...]
 
 
 @dataclass(eq=False)
@@ -90,6 +124,7 @@ class System:
     declared: Declarations
     graph: Graph
     blocks: dict[str, range]
+    handles: Handles = Handles()
     names: dict[str, int] = field(default_factory=dict)
     start: dict[str, int] = field(default_factory=dict)
     channels: list[Channel] = field(default_factory=list)
@@ -100,6 +135,9 @@ class System:
 
     def __post_init__(self) -> None:
         self.strata = self.graph.strata
+        self.begins = self.graph.leaf("input", START) if self.handles.start else None
+        self.shift = self.begins if self.begins and self.handles.start == "clock" else self.graph.zero
+        self.steered: list[Control] = []  # of the drifting parameters, then the scheduled
         self.counted = (*self.declared.flows, *self.declared.moves)
         self.n_states = sum(map(len, self.blocks.values())) * self.strata.size
         self.n_counts = len(self.counted) * self.strata.size
@@ -150,7 +188,39 @@ class System:
             first += size
         return np.concatenate(states), np.concatenate(rates), np.concatenate(changes)
 
-    def observe(self, texts: Sequence[str], what: str = "the expression") -> tuple[Graph, list[int]]:
+    def _observing(self, calendar: Calendar | None) -> Scope:
+        calendar = calendar or self.declared.calendar
+        return Scope(
+            self.graph.copy(),
+            self.declared,
+            self.names,
+            observation=True,
+            shift=self.shift,
+            calendar=calendar,
+        )
+
+    def observe(
+        self, texts: Sequence[str], what: str = "the expression", calendar: Calendar | None = None
+    ) -> tuple[Graph, list[int]]:
         """Nodes for expressions about the whole population, such as ``rho * new(infection)``."""
-        scope = Scope(self.graph.copy(), self.declared, self.names, observation=True)
+        scope = self._observing(calendar)
         return scope.graph, [scope.overall(parse(text, Place(what))) for text in texts]
+
+    def measures(
+        self, observed: Iterable[tuple[Observation, Selection]], calendar: Calendar | None = None
+    ) -> tuple[Graph, list[Measure]]:
+        """Each observation, within some strata or none."""
+        scope, found = self._observing(calendar), []
+        for each, within in observed:
+            own = scope._replace(within=within, own=each)
+            nodes = tuple(map(own.overall, each.arguments))
+            read = (scope.graph[n] for n in scope.graph.beneath(nodes))
+            found.append(Measure(each, nodes, tuple(node.data for node in read if node.op == "column")))
+        return scope.graph, found
+
+
+@kept
+def own_measures(system: System) -> tuple[Graph, list[Measure]]:
+    """The model's own observations. Their dates may have to wait for a calendar, as its others do."""
+    observed = [(each, ()) for each in system.declared.observations.values()]
+    return system.measures(observed, system.declared.calendar or Calendar(np.datetime64("2000-01-01"), "day"))

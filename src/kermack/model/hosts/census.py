@@ -21,13 +21,14 @@ from kermack.model.hosts.transmission import roles_of, vanishing
 class Host(NamedTuple):
     """A population, named by its plainest susceptible compartment, and the ``flows`` that are its cases.
 
-    One with no ``susceptible`` compartment writes them as what is left, as in ``N - I - R`` or ``1 - x``.
+    Its ``implicit`` flows take susceptibles that are written as what is left, as in ``N - I - R`` or ``1 - x``.
     """
 
     name: str
     compartments: tuple[str, ...]
     susceptible: tuple[str, ...]
     flows: tuple[str, ...]
+    implicit: tuple[str, ...]
 
 
 class Census:
@@ -59,10 +60,10 @@ class Census:
         """Why there are no figures for people."""
         if self.people or not self.hosts:
             return None
-        names = ", ".join(self.hosts[0].compartments[:12])
+        choices = " or ".join(",".join(host.compartments[:12]) for host in self.hosts[:4])
         return (
             f"The model has {len(self.hosts)} hosts and does not say which are people, so figures come by host. "
-            f'List them in the model as "people", or with --people, such as: --people {names.replace(" ", "")}'
+            f'List them in the model as "people", or with --people, such as: --people {choices}'
         )
 
     def counted(self) -> dict[str, tuple[str, ...]]:
@@ -109,7 +110,10 @@ class Census:
             sources = [name for flow in flows for name in roles.catching.get(flow, ())]
             susceptible = tuple(dict.fromkeys([*(name for name in roles.naive if name in sources), *sources]))
             counted = [flow for flow in flows if flow in declared.infections] or flows
-            host = Host(susceptible[0] if susceptible else part[0], tuple(part), susceptible, tuple(counted))
+            implicit = tuple(flow for flow in counted if flow in roles.implicit or not susceptible)
+            host = Host(
+                part[0] if implicit else susceptible[0], tuple(part), susceptible, tuple(counted), implicit
+            )
             # Shedding reads only another host, and a pathogen's own growth only itself.
             limited = any(
                 self._reads(flow) & set(part) and (self._drivers(flow) - set(part) or not explicit)
@@ -186,7 +190,7 @@ class Census:
         """How many the host has in each stratum at the start. NaN if nothing limits one that is implicit."""
         system, strata = self.system, self.system.strata
         state = Arrays(system, inputs).initial_state()
-        if host.susceptible:
+        if not host.implicit:
             return np.asarray(
                 state[self.roles.states(host.compartments)].reshape(-1, strata.size).sum(axis=0)
             )
@@ -196,7 +200,7 @@ class Census:
         state = np.where(own, 1e-30 * infected, state[:, 0] + infected)[:, None]
         cases = [name for name in host.compartments if name in self.roles.infected] or host.compartments
         first = system.states(cases[0]).start
-        nodes = [system.names[flow] for flow in host.flows]
+        nodes = [system.names[flow] for flow in host.implicit]
         low, high = np.full(strata.size, 1e-9), np.full(strata.size, 1e30)
         for _ in range(64):
             state[first : first + strata.size, 0] = middle = np.sqrt(low * high)

@@ -37,6 +37,7 @@ class Roles:
     ``passages`` holds, for each flow, the pairs of compartments between which it moves a person, and ``arrivals``
     the compartments that it adds to from nowhere. ``catching`` has the susceptibles that each infection takes.
     ``naive`` are the susceptible compartments whose people need never have been infected, the plainest first.
+    ``implicit`` infections take people who have no compartment, and are written as what is left: ``N - I - R``.
     """
 
     def __init__(self, system: System) -> None:
@@ -57,7 +58,22 @@ class Roles:
         self.onward, self.back = linked(pairs), linked((b, a) for a, b in pairs)
         self.groups = groups(system.blocks, pairs)
         self.naive = self._naive()
+        self.implicit = [name for name in declared.infecting if self._takes_the_rest(name)]
         self.carriers = np.flatnonzero(self.states(self.infected))
+
+    def _takes_the_rest(self, infection: str) -> bool:
+        system, graph = self.system, self.system.graph
+        group = next((own for own in self.groups if set(own) & set(self.arrivals[infection])), [])
+        if infection in self.catching or any(name in self.naive and name[0] in "Ss" for name in group):
+            return False
+        members = {system.names[name] for name in group}
+
+        def taken(node: int) -> bool:
+            return node in members or (graph[node].op == "add" and any(map(taken, graph[node].args)))
+
+        return any(
+            graph[n].op == "sub" and taken(graph[n].args[1]) for n in graph.beneath([system.names[infection]])
+        )
 
     def _written_apart(self, infection: str) -> dict[str, float]:
         """The loss that goes with ``-> I``, where ``S ->`` is a flow of its own at the same rate."""
@@ -141,11 +157,16 @@ class Roles:
         """
         touched = {*self.infected, *reach(self.onward, self.infected, self.naive)} - set(self.naive)
         origins = {}
+        rest = reach(
+            self.onward, [name for flow in self.implicit for name in self.arrivals[flow]], self.naive
+        )
+        rest |= {name for flow in self.implicit for name in self.arrivals[flow]}
         for name in self.system.blocks:
             if name in touched:
                 upstream = reach(self.back, [name], self.naive)
                 homes = [home for home in self.naive if home in upstream]
                 homes = [home for home in homes if home not in self._modified] or homes
+                homes *= name not in rest
                 if homes or name in self.infected or not upstream.isdisjoint(self.infected):
                     origins[name] = homes[:1] if name in self.infected else homes
         silent, fed = vanishing(self.system, self.infected), self._feeds

@@ -9,9 +9,12 @@ if TYPE_CHECKING:
     from .attachments import inline_files as inline_files
     from .declarations import (
         FORMAT as FORMAT,
+        NO_CALENDAR as NO_CALENDAR,
+        SECTIONS as SECTIONS,
         TIME_UNITS as TIME_UNITS,
         Declarations as Declarations,
         check_format as check_format,
+        no_calendar as no_calendar,
     )
     from .expression import (
         COMPARISONS as COMPARISONS,
@@ -32,6 +35,13 @@ if TYPE_CHECKING:
         assignment as assignment,
         from_shorthand as from_shorthand,
         read_interventions as read_interventions,
+    )
+    from .observations import (
+        LAWS as LAWS,
+        Observation as Observation,
+        has_law as has_law,
+        read_observation as read_observation,
+        with_values as with_values,
     )
     from .quantities import MAX_ELEMENTS as MAX_ELEMENTS, Quantity as Quantity, TimeTable as TimeTable
     from .strata import Axes as Axes, Blame as Blame, Selection as Selection, Strata as Strata

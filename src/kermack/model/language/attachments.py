@@ -71,12 +71,13 @@ def _contents(document: dict[str, Any], section: str, entry: dict[str, Any], pat
     if "by" in entry:
         strata = read_strata(document.get("strata", {}), Place("[strata]", ("strata",), place.origin))
         return {**kept, "value": (scale * _by_strata(read_labelled(path), entry, place, strata)).tolist()}
-    times, values = _over_time(path, entry, place, str(document.get("time_unit", "day")))
-    return {**kept, "times": times.tolist(), "values": (scale * values).tolist()}
+    timing, values = _over_time(path, entry, place)
+    return {**kept, **timing, "values": (scale * values).tolist()}
 
 
-def _over_time(path: Path, entry: dict[str, Any], place: Place, unit: str) -> tuple[Any, Any]:
+def _over_time(path: Path, entry: dict[str, Any], place: Place) -> tuple[dict[str, Any], Any]:
     from kermack.tables.shapes import read_data
+    from kermack.tables.time import labels
 
     data = read_data(path, time=fields.text(entry["time"], place.at("time")) if "time" in entry else None)
     if data._counted and "column" not in entry:
@@ -90,15 +91,19 @@ def _over_time(path: Path, entry: dict[str, Any], place: Place, unit: str) -> tu
             f"could mean several columns of {path.name}", f"Add column = one of: {', '.join(names)}"
         )
     values = data[fields.text(entry.get("column", next(iter(data.columns), "")), place.at("column"))]
-    times = data.time
-    if times.dtype.kind == "M":
-        times = data._model_times(data._moment(entry["start"]) if "start" in entry else times[0], unit)
     given = ~np.isnan(values)
     if not given.any():
         raise place.error(
             f"reads a column of {path.name} that has no values", "Fill it, or name another column."
         )
-    return times[given], values[given]
+    if not data._clock.dated:
+        return {"times": data.time[given].tolist()}, values[given]
+    begins = times = data._period_starts()
+    if entry.get("interpolation") == "linear":  # a period's value is that at its middle
+        times = begins + (data.time - begins) // 2
+    origin = data._moment(entry["start"]) if "start" in entry else begins[0]
+    own = {"start": str(origin)} if origin != times[given][0] else {}
+    return {"times": labels(times[given]), **own}, values[given]
 
 
 def _by_strata(table: Labelled, entry: dict[str, Any], place: Place, strata: Strata) -> Any:

@@ -6,22 +6,25 @@ import graphlib
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from kermack.base.errors import suggest
+from kermack.base.errors import InputError, suggest
 from kermack.model.language import fields
 from kermack.model.language.expression import Formula
 from kermack.model.language.flows import infecting, read_flow, read_move
 from kermack.model.language.interventions import read_interventions
+from kermack.model.language.observations import FIT_KEYS, read_observations
 from kermack.model.language.quantities import TimeTable, read_quantities
 from kermack.model.language.strata import read_strata
 from kermack.model.origin import Origin, Place
+from kermack.tables.time import DAYS, Calendar
 
 FORMAT = 1
+NO_CALENDAR = "Give the date of time 0: --start 2020-03-01, or start = 2020-03-01 in the model."
 MAX_NAMES = 10_000
 MAX_CHARACTERS = 1_000_000
 TIME_UNITS = ("day", "week", "month", "year", "hour", "minute", "second", "generation")
-SECTIONS = ("strata", "compartments", "parameters", "definitions", "flows", "moves")
+SECTIONS = ("strata", "compartments", "parameters", "definitions", "flows", "moves", "observations", "fit")
 KEYS = (
-    "format", "name", "doc", "time_unit", "infected", "infections", "people", "signed", "outputs",
+    "format", "name", "doc", "time_unit", "start", "infected", "infections", "people", "signed", "outputs",
     *SECTIONS, "interventions",
 )  # fmt: skip
 
@@ -52,6 +55,8 @@ class Declarations:
         self.name = fields.text(document.get("name", origin.title), root.at("name"))
         self.doc = fields.text(document.get("doc", ""), root.at("doc"))
         self.time_unit = fields.text(document.get("time_unit", "day"), root.at("time_unit"), TIME_UNITS)
+        self.calendar = self._calendar(document)
+        self.first_date: tuple[Any, Formula] | None = None  # of those in expressions
         self.strata = strata = read_strata(sections["strata"], places["strata"])
         self.compartments = read_quantities(
             sections["compartments"], places["compartments"], "compartment", strata
@@ -73,6 +78,8 @@ class Declarations:
         self.flows = {name: read_flow(entry, place) for name, entry, place in entries("flow")}
         self.moves = {name: read_move(entry, place, strata) for name, entry, place in entries("move")}
         self.interventions = read_interventions(document.get("interventions", []), places["interventions"])
+        self.observations = read_observations(sections["observations"], places["observations"])
+        self.fit = fields.table(sections["fit"], places["fit"], FIT_KEYS)
         self.infected = self._listed(document, "infected", self.compartments, "compartment")
         self.signed = self._listed(
             document, "signed", [*self.compartments, *self.flows], "compartment or flow"
@@ -92,6 +99,29 @@ class Declarations:
         for quantity in self.compartments.values():
             if isinstance(quantity.value, TimeTable):
                 raise quantity.place.error("is a table over time", "A compartment has one initial value.")
+
+    def _calendar(self, document: dict[str, Any]) -> Calendar | None:
+        if "start" not in document:
+            return None
+        place = self.root.at("start", '"start"')
+        if self.time_unit not in DAYS:
+            raise place.error(f"is a date, but time is in {self.time_unit}s", "Count in days, or remove it.")
+        return Calendar.of(fields.date(document["start"], place), self.time_unit)
+
+    @property
+    def dated(self) -> bool:
+        """Whether the model's numbers depend on its calendar."""
+        tables = (each.value for each in self.parameters.values() if isinstance(each.value, TimeTable))
+        return self.first_date is not None or any(table.origin is not None for table in tables)
+
+    def time_of(self, date: Any, where: Formula) -> float:
+        """A date's time. A model may get its calendar later, as from a fit; until then the first date is time 0."""
+        self.first_date = self.first_date or (date, where)
+        return float((self.calendar or Calendar.of(self.first_date[0], self.time_unit)).time(date))
+
+    def require_calendar(self) -> None:
+        if self.first_date and not self.calendar:
+            raise no_calendar(self.first_date[1])
 
     def _declare(self, name: str, kind: str, place: Place) -> None:
         if fields.target(name, place).name != name:
@@ -179,6 +209,10 @@ class Declarations:
         )
         path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:10], "...", first])
         raise formula.error(f"is circular: {path}", hint, use)
+
+
+def no_calendar(where: Formula) -> InputError:
+    return where.error(f"has the date {where.tree.words[0]}, but the run has no calendar", NO_CALENDAR)
 
 
 def check_format(document: dict[str, Any], root: Place) -> None:

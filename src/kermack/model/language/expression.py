@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kermack.base.errors import InputError, suggest
 from kermack.model.origin import Place
+from kermack.tables.time import ISO_DATE, as_date
 
 MAX_LENGTH = 50_000
 MAX_NESTING = 100
@@ -18,11 +19,17 @@ NAME = r"[^\W\d]\w*"
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 RESERVED = KEYWORDS | {"t", "pi"}
 ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor")
-FUNCTIONS = (*ELEMENTARY, "min", "max", "sum", "total", "new")
+FUNCTIONS = (*ELEMENTARY, "min", "max", "sum", "total", "new", "delay", "weekday")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
+_DAY, _YEAR = "(?:[0-2]?[0-9]|3[01])", "(?:1[89]|20)[0-9]{2}"
+_OTHER_DATE = (  # but 1/12/2000 is likelier a rate, and 10/12/20 is arithmetic unless a part starts with 0
+    rf"(?!1/[1-9][0-9]?/2000)(?:{_DAY}/{_DAY}/{_YEAR}|{_DAY}-{_DAY}-{_YEAR}|{_DAY}\.{_DAY}\.{_YEAR}|{_YEAR}/{_DAY}/{_DAY}"
+    rf"|(?:0[1-9]/{_DAY}|{_DAY}/0[1-9])/[0-9]{{2}})(?![\w.])"
+)
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
+    rf"\s*(?:(?P<date>{ISO_DATE})|(?P<miswritten>{_OTHER_DATE})"
+    rf"|(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
     r"|(?P<levels>\[[^\[\]]*\])|(?P<sign>\*\*|[<>=!]=|\S))"
 )
 _SPELLINGS = {"**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -41,6 +48,10 @@ _HINTS = {
     "|": "Write: or",
     ")": "Check that the brackets pair up.",
 }
+_ARITIES = {
+    "delay": ((3,), "Write delay(x, mean, sd). With sd 0 it is a fixed lag."),
+    "weekday": ((1, 8), "Write weekday(x); or to fix the factors, follow x with seven, from Monday's."),
+}
 _NOT_PYTHON = "An expression holds only numbers, names, arithmetic and comparisons; it is not Python."
 
 
@@ -48,7 +59,7 @@ _NOT_PYTHON = "An expression holds only numbers, names, arithmetic and compariso
 class Expr:
     """A node of the syntax tree.
 
-    ``kind`` is number, name, call, levels (a subscript), neg, not, power, if (condition, then, otherwise),
+    ``kind`` is number, date, name, call, levels (a subscript), neg, not, power, if (condition, then, otherwise),
     or chain: operands of one precedence joined, left to right, by the operators in ``words``.
     """
 
@@ -58,6 +69,13 @@ class Expr:
     value: float = 0.0
     span: tuple[int, int] = field(default=(0, 0), compare=False)
     height: int = 1
+
+    def calls(self, function: str) -> Iterator[Expr]:
+        """The calls of a function within this."""
+        if self.kind == "call" and self.words[0] == function:
+            yield self
+        for arg in self.args:
+            yield from arg.calls(function)
 
     def names(self) -> Iterator[Expr]:
         """The names whose values this reads."""
@@ -87,13 +105,13 @@ class _Token(NamedTuple):
     end: int
 
 
-def parse(text: str, place: Place, start: int = 0) -> Formula:
-    """Parse ``text`` from column ``start`` on."""
+def parse(text: str, place: Place, start: int = 0, laws: Collection[str] = ()) -> Formula:
+    """Parse ``text`` from column ``start`` on. It may begin with a call of one of the ``laws``."""
     if len(text) > MAX_LENGTH:
         raise place.error(
             f"is longer than the limit of {MAX_LENGTH:,} characters", "Split it into definitions."
         )
-    return Formula(_Parser(text, place, start).whole(), text, place)
+    return Formula(_Parser(text, place, start, laws).whole(), text, place)
 
 
 def split_levels(brackets: str) -> tuple[str, ...]:
@@ -102,8 +120,8 @@ def split_levels(brackets: str) -> tuple[str, ...]:
 
 
 class _Parser:
-    def __init__(self, text: str, place: Place, start: int) -> None:
-        self.text, self.place = text, place
+    def __init__(self, text: str, place: Place, start: int, laws: Collection[str]) -> None:
+        self.text, self.place, self.laws = text, place, laws
         self.tokens = []
         end = len(text.rstrip())
         for match in _TOKEN.finditer(text, start, end):
@@ -128,7 +146,7 @@ class _Parser:
         token = self.next
         if token.kind == "end":
             return self.fail(token, "ends too soon", f"Add {wanted}.")
-        if token.kind in ("name", "number") or token.text == "(":
+        if token.kind in ("name", "number", "date", "miswritten") or token.text == "(":
             return self.fail(token, f'lacks an operator before "{token.text}"', "To multiply, write *.")
         hint = f"Put {wanted} before it." if token.text in _BINDING else _HINTS.get(token.text, _NOT_PYTHON)
         return self.fail(token, f'has an unexpected "{token.text[:40]}"', hint)
@@ -197,6 +215,8 @@ class _Parser:
 
     def atom(self) -> Expr:
         token = self.next
+        if token.kind in ("date", "miswritten"):
+            return self.date(self.take())
         if token.kind not in ("number", "name") and token.text != "(":
             raise self.unexpected("a number or a name")
         self.take()
@@ -212,12 +232,26 @@ class _Parser:
             self.call(token) if self.next.text == "(" else self.node("name", token.start, words=(token.text,))
         )
 
+    def date(self, token: _Token) -> Expr:
+        date = as_date(token.text)
+        if date is None:
+            problem = "is no date of the calendar" if token.kind == "date" else "looks like a date"
+            raise self.fail(
+                token,
+                f"has {token.text}, which {problem}",
+                "Write a date as year-month-day: 2020-03-16. If it is arithmetic, put spaces round the signs.",
+            )
+        return Expr("date", words=(str(date),), span=(token.start, token.end))
+
     def call(self, name: _Token) -> Expr:
-        if name.text not in FUNCTIONS:
+        law = name.text in self.laws
+        if law and self.position > 1:
+            raise self.fail(name, f"has the law {name.text} inside it", "Put one law round the whole.")
+        if not law and name.text not in FUNCTIONS:
             hint = (
                 'The natural logarithm is "log".'
                 if name.text == "ln"
-                else suggest(name.text, FUNCTIONS, "functions")
+                else suggest(name.text, [*self.laws, *FUNCTIONS], "functions")
             )
             raise self.fail(
                 name, f'calls "{name.text}", which is not a function', f"{hint} To multiply, write *."
@@ -233,6 +267,10 @@ class _Parser:
                 raise self.fail(
                     name, f"gives {name.text} one value", "Give it two or more, with commas between."
                 )
-        elif len(args) > 1 and name.text != "sum":
+        elif name.text in _ARITIES:
+            counts, hint = _ARITIES[name.text]
+            if len(args) not in counts:
+                raise self.fail(name, f"gives {name.text} {len(args)} value{'s' * (len(args) > 1)}", hint)
+        elif len(args) > 1 and name.text != "sum" and not law:
             raise self.fail(name, f"gives {name.text} {len(args)} values", "Give it one.")
         return self.node("call", name.start, *args, words=(name.text,))

@@ -9,9 +9,12 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kermack.base.errors import suggest
 from kermack.model.language.expression import NAME, RESERVED, Formula, parse, split_levels
 from kermack.model.origin import Place
+from kermack.tables.time import as_date
 
 _MAX_DEPTH = 12
 _TARGET = re.compile(rf"({NAME})\s*(\[[^\[\]]*\])?")
@@ -53,6 +56,11 @@ def plain(value: Any, place: Place, depth: int = 0) -> Any:
         raise place.error(f"is nested deeper than the limit of {_MAX_DEPTH}", "Flatten it.")
     if type(value) in (str, int, float, bool):
         return value
+    if isinstance(value, datetime.date | np.datetime64):
+        return str(value if (day := as_date(value)) is None else day)
+    if getattr(getattr(value, "dtype", None), "kind", "") == "M":
+        dates = np.asarray(value, "datetime64[s]")
+        return plain(list(dates) if dates.ndim else dates[()], place, depth + 1)
     if hasattr(value, "to_dict") and hasattr(value, "index"):
         value = value.to_dict("index") if hasattr(value, "columns") else value.to_dict()
     elif hasattr(value, "tolist"):
@@ -65,7 +73,7 @@ def plain(value: Any, place: Place, depth: int = 0) -> Any:
         return [plain(item, place, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.isoformat() if isinstance(value, datetime.date) else value
+    return value
 
 
 def table(value: object, place: Place, keys: Collection[str] | None = None) -> dict[str, Any]:
@@ -100,6 +108,13 @@ def text(value: object, place: Place, choices: Collection[str] | None = None) ->
     if choices is not None and value not in choices:
         raise place.error(f'has an unknown {place.path[-1]}, "{value}"', suggest(value, choices, "choices"))
     return value
+
+
+def date(value: object, place: Place) -> np.datetime64:
+    found = as_date(value)
+    if found is None:
+        raise place.error(f"has {_described(value)} where a date belongs", "Write year-month-day: 2020-03-01")
+    return found
 
 
 def texts(value: object, place: Place) -> tuple[str, ...]:

@@ -36,6 +36,7 @@ class Flow(NamedTuple):
     rate: Formula
     stages: int = 1
     doc: str = ""
+    noise: Formula | None = None  # the intensity of gamma white noise on the rate
 
     def error(self, problem: str, hint: str, end: End) -> InputError:
         return self.rate.place.error(problem, hint, self.rate.text, end.span)
@@ -60,7 +61,7 @@ class Move(NamedTuple):
 def read_flow(entry: Any, place: Place) -> Flow:
     if not isinstance(entry, dict):
         return parse_flow(entry, place)
-    fields.table(entry, place, ("flow", "stages", "doc"))
+    fields.table(entry, place, ("flow", "stages", "noise", "doc"))
     if "flow" not in entry:
         raise place.error("has no flow", 'Add flow = "source -> target : rate".')
     flow = parse_flow(entry["flow"], place.at("flow"))
@@ -70,7 +71,8 @@ def read_flow(entry: Any, place: Place) -> Flow:
             "has stages, but not one whole compartment as its source",
             "Stages divide the wait in one compartment.",
         )
-    return flow._replace(stages=stages, doc=fields.text(entry.get("doc", ""), place.at("doc")))
+    noise = fields.formula(entry["noise"], place.at("noise")) if "noise" in entry else None
+    return flow._replace(stages=stages, noise=noise, doc=fields.text(entry.get("doc", ""), place.at("doc")))
 
 
 def parse_flow(text: Any, place: Place) -> Flow:

@@ -14,8 +14,10 @@ from kermack.model.origin import Place
 
 MAX_INTERVENTIONS = 200
 MAX_ACTIONS = 1000
+MAX_TIMES = 500
+_CLOCK_TIME = re.compile(r"(?<=[0-9])T[0-9]{2}(?::[0-9]{2}){1,2}")
 _TIMING = ("at", "when", "until", "duration", "every")
-_KEYS = ("name", *_TIMING, "repeat", "set", "move")
+_KEYS = ("name", *_TIMING, "last", "repeat", "set", "move")
 
 
 class Intervention(NamedTuple):
@@ -29,6 +31,8 @@ class Intervention(NamedTuple):
     repeat: bool
     sets: tuple[tuple[fields.Target, Formula], ...]
     moves: tuple[Flow, ...]
+    later: tuple[Formula, ...] = ()  # where "at" lists times, those after the first
+    last: Formula | None = None
 
 
 def read_interventions(section: Any, place: Place) -> list[Intervention]:
@@ -56,8 +60,15 @@ def read_interventions(section: Any, place: Place) -> list[Intervention]:
 
 
 def _intervention(name: str, entry: dict[str, Any], place: Place) -> Intervention:
-    at, when, until, duration, every = (
-        fields.formula(entry[key], place.at(key)) if key in entry else None for key in _TIMING
+    times = entry["at"] if isinstance(entry.get("at"), list) else [entry["at"]] if "at" in entry else []
+    if len(times) > MAX_TIMES:
+        raise place.at("at").error(
+            f"lists more than the limit of {MAX_TIMES} times", 'Use "every" with "last".'
+        )
+    listed = [fields.formula(time, place.at("at")) for time in times]
+    at = listed[0] if listed else None
+    when, until, duration, every, last = (
+        fields.formula(entry[key], place.at(key)) if key in entry else None for key in (*_TIMING[1:], "last")
     )
     repeat = fields.flag(entry.get("repeat", every is not None), place.at("repeat"))
     sets = tuple(
@@ -91,6 +102,8 @@ def _intervention(name: str, entry: dict[str, Any], place: Place) -> Interventio
             "repeats, but does not say how often",
             "Add every = 365, or the period you mean.",
         ),
+        (last and not every, 'has "last" without "every"', 'To end a change, write "until".'),
+        (listed[1:] and every, 'lists times, and also has "every"', "Remove one of them."),
         (every and not repeat, 'has "every" with repeat = false', "Remove one of them."),
         (until and duration, 'has both "until" and "duration"', "Remove one of them."),
     )
@@ -103,7 +116,9 @@ def _intervention(name: str, entry: dict[str, Any], place: Place) -> Interventio
                 raise move.error(
                     "moves several at once", "Give each move one source and one target.", ends[-1]
                 )
-    return Intervention(name, place, at, when, until, duration, every, repeat, sets, moves)
+    return Intervention(
+        name, place, at, when, until, duration, every, repeat, sets, moves, tuple(listed[1:]), last
+    )
 
 
 def assignment(text: str) -> tuple[str, float | str]:
@@ -120,14 +135,15 @@ def assignment(text: str) -> tuple[str, float | str]:
 
 def from_shorthand(key: str, text: str) -> dict[str, Any]:
     """The entry for ``--at`` or ``--when`` text, such as ``30 until 60 every 365: beta=beta/2, S -> R : 10``."""
-    head, *rest = split_outside_brackets(text, ":")
+    head, *rest = split_outside_brackets(_CLOCK_TIME.sub(lambda time: time[0].replace(":", "\0"), text), ":")
+    head, *rest = (part.replace("\0", ":") for part in (head, *rest))
     if not head or not any(rest):
         example = "30: beta=0.5*beta" if key == "at" else "I >= 50: beta=0.5*beta"
         raise InputError(
             f'--{key} "{text}" lacks its timing or its action', f"Write, for example: --{key} '{example}'"
         )
     entry: dict[str, Any] = {"name": f"{key} {head}"}
-    words = [key, *re.split(r"\s(until|for|every|repeat)\b", head)]
+    words = [key, *re.split(r"\s(until|for|every|last|repeat)\b", head)]
     for word, value in zip(words[::2], words[1::2], strict=True):
         if word == "repeat" and value.strip():
             raise InputError(
@@ -136,6 +152,8 @@ def from_shorthand(key: str, text: str) -> dict[str, Any]:
         entry["duration" if word == "for" else word] = (
             word == "repeat" or assignment(f"_={value.strip() or '?'}")[1]
         )
+    if key == "at" and len(times := split_outside_brackets(str(entry["at"]).strip("[]"), ",")) > 1:
+        entry["at"] = [assignment(f"_={time or '?'}")[1] for time in times]
     for action in filter(None, split_outside_brackets(":".join(rest), ",;")):
         if "->" in action or "→" in action:
             entry.setdefault("move", []).append(action)

@@ -15,18 +15,29 @@ from kermack.model.language import fields
 from kermack.model.language.expression import Formula, parse
 from kermack.model.language.strata import Axes, Selection, Strata
 from kermack.model.origin import Place
+from kermack.tables.time import Calendar, Times
 
 MAX_ELEMENTS = 4_000_000
-TABLE_KEYS = ("times", "values", "interpolation")
+TABLE_KEYS = ("times", "values", "interpolation", "start")
 _KEYS = ("value", "min", "max", "doc", "by", *TABLE_KEYS)
 
 
 class TimeTable(NamedTuple):
-    """Values at ascending times. The first holds before them, and the last after."""
+    """Values at ascending times. The first holds before them, and the last after.
 
-    times: Floats
+    A dated table has an ``origin``, which is its time 0 in a run with no calendar.
+    """
+
+    times: Times
     values: Floats
     linear: bool
+    origin: Any = None
+
+    def on(self, calendar: Calendar | None, unit: str) -> TimeTable:
+        """This table in a model's time."""
+        if self.origin is None:
+            return self
+        return TimeTable((calendar or Calendar(self.origin, unit)).time(self.times), self.values, self.linear)
 
     def segments(self) -> Floats:
         """Rows of start, value at the start, slope and end; row i covers times after i knots."""
@@ -177,17 +188,22 @@ def _time_table(entry: dict[str, Any], place: Place) -> TimeTable:
         )
     at_times, at_values = place.at("times"), place.at("values")
     kind = fields.text(entry.get("interpolation", "step"), place.at("interpolation"), ("step", "linear"))
+    dated = isinstance(times[0], str)
+    if "start" in entry and not dated:
+        raise place.at("start").error('has a "start", but its times are not dates', "Remove it.")
+    moments: list[Any] = [(fields.date if dated else fields.number)(time, at_times) for time in times]
     table = TimeTable(
-        np.array([fields.number(time, at_times) for time in times]),
+        np.array(moments),
         np.array([fields.number(value, at_values) for value in values]),
         kind == "linear",
+        fields.date(entry.get("start", times[0]), place.at("start")) if dated else None,
     )
     for row in np.flatnonzero(table.times[1:] <= table.times[:-1]):
         raise at_times.error(
             f"has time {times[row + 1]} after {times[row]}", "List the times in ascending order, once each."
         )
     with np.errstate(all="ignore"):
-        if not np.isfinite(table.segments()[:, 2]).all():
+        if not np.isfinite(table.on(None, "day").segments()[:, 2]).all():
             raise at_values.error(
                 "changes too steeply to compute", "Use smaller values, or times further apart."
             )

@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from kermack.model.language.declarations import FORMAT, KEYS, SECTIONS
+from kermack.tables.time import as_date
 
 
 def _key(name: str) -> str:
@@ -23,6 +24,8 @@ def _value(value: Any) -> str:
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+    if isinstance(value, str) and str(as_date(value)) == value:
+        return value
     return tomli_w.dumps({"x": value})[4:-1]
 
 

@@ -43,6 +43,8 @@ def plain(tree: Expr, least: int = 0, compact: bool = False) -> str:
     match tree.kind:
         case "number":
             text = repr(tree.value).removesuffix(".0")
+        case "date":
+            text = words[0]
         case "name":
             text = _lettered(words[0]) if compact else words[0]
         case "stage":
@@ -165,6 +167,8 @@ def typeset(tree: Expr, least: int = 0) -> Maths:
     match tree.kind:
         case "number":
             maths, level = _number(tree.value), _SIGN if "e" in repr(tree.value) else level
+        case "date":
+            return prose(words[0])
         case "name":
             maths = symbol(words[0])
         case "stage":

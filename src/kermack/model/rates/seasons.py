@@ -161,7 +161,7 @@ def timing_of(system: System, inputs: Mapping[str, Any], period: float | None = 
 
 def forcing_period(system: System, inputs: Mapping[str, Any]) -> float | None:
     """The period with which the rates and the repeating interventions recur, or None if they have none."""
-    repeats = [trigger.every for trigger in system.triggers if trigger.every is not None]
+    repeats = [trigger.every for trigger in system.triggers if trigger.endless and trigger.every]
     periods = [float(np.ravel(value)[0]) for value in Arrays(system, inputs)(repeats)]
     if clock_of(system).signals:
         periods.append(_own_period(system, inputs) or math.inf)

@@ -117,7 +117,7 @@ class Data(Result):
     @functools.cached_property
     def _clock(self) -> Clock:
         """The spacing of the times, and their conversion to and from a model's time."""
-        return Clock(self.time, *self._conventions)
+        return Clock(self.time, *self._conventions, self._unit)
 
     def _moment(self, value: object, flag: str = "--start") -> Any:
         """A user's date or number as a time of this series' kind."""
@@ -126,6 +126,13 @@ class Data(Result):
     def _model_times(self, start: Any, unit: str) -> Floats:
         """How long after ``start`` each row is, in a model's unit."""
         return self._clock.elapsed(self.time, start, unit)
+
+    def _period_starts(self) -> Times:
+        """The first day of each dated row's week, month or quarter."""
+        if self._period in ("month", "quarter"):
+            months = self.time.astype("datetime64[M]") - np.timedelta64(2 * (self._period == "quarter"), "M")
+            return np.asarray(months.astype("datetime64[D]"))
+        return self.time - np.timedelta64(6, "D") if self._period == "week" else self.time
 
     def _column_name(self, name: str) -> str:
         """The name as the data spell it. Raises why, if that column could not be read as numbers."""

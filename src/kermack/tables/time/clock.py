@@ -1,4 +1,4 @@
-"""The calendar of a series: its usual spacing, and its times as a model's times."""
+"""The clock of a series: its usual spacing, and its times as a model's times."""
 
 from __future__ import annotations
 
@@ -8,26 +8,12 @@ import re
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kermack.base.arrays import Floats
-from kermack.base.errors import InputError, suggest
+from kermack.base.errors import InputError
 from kermack.tables.cells import as_text, number, quoted
+from kermack.tables.time.calendar import DATE, DAY, DAYS, Calendar, Times, days_in, in_month
 from kermack.tables.time.dates import DateReader
-
-Times = NDArray[Any]
-"""Numbers, or datetime64 values."""
-DAYS = {
-    "day": 1.0,
-    "week": 7.0,
-    "month": 365.25 / 12,
-    "year": 365.25,
-    "hour": 1 / 24,
-    "minute": 1 / 1440,
-    "second": 1 / 86400,
-}
-_DAY = np.timedelta64(86400, "s")
-_DATE, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")  # steps that keep a date or a month one
 
 
 def labels(times: Times) -> list[Any]:
@@ -42,10 +28,15 @@ def label(time: Any) -> str:
 
 
 class Clock:
-    """Ascending times, and the step that usually parts them: a number, a duration or whole months."""
+    """Ascending times, and the step that usually parts them: a number, a duration or whole months.
 
-    def __init__(self, times: Times, order: str | None = None, weeks: str | None = None) -> None:
-        self.times = times
+    Numbers count in ``unit``, or without one in the model's own.
+    """
+
+    def __init__(
+        self, times: Times, order: str | None = None, weeks: str | None = None, unit: str | None = None
+    ) -> None:
+        self.times, self._unit = times, unit
         self.dated = times.dtype.kind == "M"
         self._order, self._weeks = order, weeks
         self._day_of_month = _day_of_month(times)
@@ -88,7 +79,7 @@ class Clock:
     def shifted(self, times: Any, steps: Any) -> Any:
         """``times`` moved by a whole number of usual steps. Either may be an array."""
         if self._day_of_month:
-            return self._in_month(times.astype("datetime64[M]") + steps * self._step)
+            return in_month(times.astype("datetime64[M]") + steps * self._step, self._day_of_month)
         return times + steps * self._step
 
     def following(self, count: int) -> Times:
@@ -96,36 +87,30 @@ class Clock:
         return np.asarray(self.shifted(self.times[-1], np.arange(1, count + 1)))
 
     def spacing(self, unit: str = "day") -> float:
-        """The usual step in a model's unit. Numeric times are in that unit already."""
+        """The usual step in a model's unit."""
         if not self.dated:
-            return float(self._step)
-        days = self._step.astype(int) * DAYS["month"] if self._day_of_month else self._step / _DAY
-        return float(days / _days_in(unit))
+            return float(self._step) * self._scale(unit)
+        days = self._step.astype(int) * DAYS["month"] if self._day_of_month else self._step / DAY
+        return float(days / days_in(unit))
+
+    def _scale(self, unit: str) -> float:
+        return days_in(self._unit) / days_in(unit) if self._unit and self._unit != unit else 1.0
+
+    def calendar(self, start: Any, unit: str) -> Calendar:
+        """Monthly and yearly rows are counted in calendar months, so that they stay evenly spaced in those units."""
+        return Calendar(start, unit, self._day_of_month)
 
     def elapsed(self, times: Any, start: Any, unit: str = "day") -> Floats:
-        """The time from ``start`` to ``times`` in a model's unit. For numbers it is their difference.
-
-        A month is 365.25 / 12 days and a year 365.25, except that monthly and yearly rows are counted
-        in calendar months, so that they stay evenly spaced in those units.
-        """
-        if not self.dated:
-            return np.asarray(times - start, float)
-        if self._day_of_month and unit in ("month", "year"):
-            return np.asarray((self._months(times) - self._months(start)) / (12 if unit == "year" else 1))
-        return np.asarray((times - start) / _DAY / _days_in(unit), float)
+        """The time from ``start`` to ``times`` in a model's unit."""
+        if self.dated:
+            return self.calendar(start, unit).time(times)
+        return np.asarray(np.asarray(times - start, float) * self._scale(unit))
 
     def after(self, start: Any, elapsed: Any, unit: str = "day") -> Times:
         """The inverse of ``elapsed``: the times, to the second, that lie so long after ``start``."""
-        elapsed = np.asarray(elapsed, float)
-        if not self.dated:
-            return np.asarray(start + elapsed)
-        days = elapsed * _days_in(unit)
-        if self._day_of_month and unit in ("month", "year"):
-            months = self._months(start) + elapsed * (12 if unit == "year" else 1)
-            month = np.floor(months).astype(np.int64).astype("datetime64[M]")
-            start = self._in_month(month)
-            days = (self._in_month(month + _MONTH) - start) / _DAY * (months % 1)
-        return np.asarray(start + np.round(days * 86400).astype("timedelta64[s]"))
+        if self.dated:
+            return self.calendar(start, unit).dates(elapsed)
+        return np.asarray(start + np.asarray(elapsed, float) / self._scale(unit))
 
     def describe(self) -> str:
         """The usual step in words."""
@@ -134,7 +119,7 @@ class Clock:
         if self._day_of_month:
             size, units = int(self._step.astype(int)), {"year": 12, "month": 1}
         else:
-            size = round(self._step / _DAY * 86400)
+            size = round(self._step / DAY * 86400)
             units = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
         count, unit = next((size // length, unit) for unit, length in units.items() if size % length == 0)
         return f"{count} {unit}{'s' * (count != 1)}"
@@ -146,23 +131,6 @@ class Clock:
             return int((expected != self.times[1:]).sum())
         return int((np.abs(expected - self.times[1:]) > 1e-4 * self._step).sum())
 
-    def _in_month(self, months: Any) -> Any:
-        last = (months + _MONTH).astype("datetime64[D]") - _DATE
-        return np.minimum(months.astype("datetime64[D]") + (self._day_of_month - 1) * _DATE, last)
-
-    def _months(self, times: Any) -> Any:
-        """Months since 1970, a whole number on the series' day of each month."""
-        month = np.asarray(times).astype("datetime64[M]")
-        month = month - (times < self._in_month(month)) * _MONTH
-        before, after = self._in_month(month), self._in_month(month + _MONTH)
-        return month.astype(np.int64) + (times - before) / (after - before)
-
-
-def _days_in(unit: str) -> float:
-    if unit not in DAYS:
-        raise InputError(f'dates cannot be counted in "{unit}"', suggest(str(unit), DAYS, "time units"))
-    return DAYS[unit]
-
 
 def _day_of_month(times: Times) -> int:
     """The day of the month on which every row falls (31 for the last), or 0 if there is none."""
@@ -170,7 +138,7 @@ def _day_of_month(times: Times) -> int:
         return 0
     months = times.astype("datetime64[M]")
     days = (times - months).astype(int) + 1
-    last = (times + _DATE).astype("datetime64[M]") != months
+    last = (times + DATE).astype("datetime64[M]") != months
     if last.all():
         return 31
     return int(days.max()) if (last | (days == days.max())).all() and days.max() == np.median(days) else 0

@@ -15,7 +15,7 @@ from kermack.base.errors import InputError, suggest
 from kermack.base.options import parted, split_outside_brackets
 from kermack.base.summary import number
 from kermack.engines.results import Runs
-from kermack.model.default_series import per_interval
+from kermack.model.default_series import drawn_names, per_interval
 from kermack.model.language import NAME
 from kermack.model.model import Model
 from kermack.views.canvas import style
@@ -55,7 +55,7 @@ def chosen(model: Model, of: Any, usual: Sequence[str] = (), *, whole: bool = Tr
     blocks = model._system.blocks
     texts = named(of) or list(usual or blocks)[:MAX_SERIES]
     if whole:
-        model._system.observe(texts, "--of")
+        model._system.observe([text for text in texts if text not in drawn_names(model)], "--of")
     return [Series(text, style.text(text), style.colour(text, model)) for text in texts]
 
 
@@ -116,6 +116,8 @@ def unit_of(result: Runs, text: str) -> str | None:
     """What a series is measured in, if that can be told."""
     model, system = result.model, result.model._system
     people, unit = style.people_label(model), model.time_unit
+    if text in drawn_names(model):
+        return None
     terms = [term.partition("[")[0].strip() for term in split_outside_brackets(text, "+-")]
     if all(term in system.blocks or term == "N" or term.startswith("total(") for term in terms) and not set(
         "*/^<>"
@@ -207,8 +209,7 @@ def scale(ax: Axes, log: bool) -> None:
 def finish(ax: Axes, result: Runs, label: str, log: bool, last: bool = True) -> None:
     """Scale and label the axes of a time series."""
     ax.set_xlim(0, max(result.time[-1], ax.dataLim.x1))
-    ax.locator_params("x", steps=[1, 2, 5, 10])
-    style.thousands(ax.xaxis)
+    style.time_axis(ax, result.model)
     scale(ax, log)
     ax.set_ylabel(label)
     ax.set_xlabel(style.time_label(result.model) if last else "")

@@ -177,7 +177,7 @@ def text(user_text: object) -> str:
 
 
 def time_label(model: Model) -> str:
-    return f"Time ({model.time_unit}s)"
+    return "Date" if model._calendar else f"Time ({model.time_unit}s)"
 
 
 def in_fractions(model: Model) -> bool:
@@ -305,3 +305,15 @@ def save(axes_or_figure: Any, path: PathLike) -> None:
     content = render(axes_or_figure, format_of(path))
     with atomic(path) as stream:
         stream.write(content)
+
+
+def time_axis(ax: Axes, model: Model) -> None:
+    """Tick an axis of the model's time: with numbers, or with dates if it has a calendar. Its data stay numbers."""
+    if model._calendar:
+        from kermack.views.canvas.date_ticks import DatePlaces, DateWords
+
+        ax.xaxis.set_major_locator(places := DatePlaces(model._calendar))
+        ax.xaxis.set_major_formatter(DateWords(places))
+    else:
+        ax.locator_params("x", steps=[1, 2, 5, 10])
+        thousands(ax.xaxis)

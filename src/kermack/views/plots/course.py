@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kermack.base.summary import number
+from kermack.model.moments import time_text
 from kermack.views.canvas import style
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ def draw_course(result: Course, ax: Any = None, *, log: bool = False) -> Any:
     axes[-1].set_xlabel(style.time_label(result.model))
     for index, each in enumerate(axes):
         each.set_xlim(0, result.time[-1])
+        if result.model._calendar:
+            style.time_axis(each, result.model)
         style.mark_interventions(each, result._run.interventions, named=not index)
     return axes
 
@@ -64,7 +67,7 @@ def _waves(result: Course, ax: Axes, log: bool) -> None:
     if len(peaks) == 1:
         _label(
             ax,
-            f"{number(heights[0], 3)} on {model.time_unit} {number(times[0], 3)}",
+            f"{number(heights[0], 3)} on {time_text(model, times[0], 3)}",
             *peaks[0],
             (0, 6),
             "left" if times[0] < span / 6 else "right" if times[0] > 5 * span / 6 else "center",
@@ -92,7 +95,7 @@ def _effective(result: Course, ax: Axes) -> None:
                 label=label,
             )
     if len(times) == 1:
-        _label(ax, f"{result.model.time_unit} {number(times[0], 3)}", times[0], 1, (6, 4), "left")
+        _label(ax, time_text(result.model, times[0], 3), times[0], 1, (6, 4), "left")
     ax.set_ylabel("Effective number")
     style.legend(ax)
 

@@ -14,6 +14,7 @@ from kermack.base.summary import number
 from kermack.engines.results import Sweep, outline
 from kermack.model.default_series import prevalence
 from kermack.model.hosts import census_of
+from kermack.model.moments import time_text
 from kermack.views.canvas import axes as shared, style
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ def _measured(cells: Cells, of: Any, outcome: Any) -> tuple[str, Floats]:
                 "the model does not say which flows are infections",
                 "Add --infected I, or name a flow as the outcome.",
             )
-        return f"Infections by {model.time_unit} {number(sweep.time[-1], 6)} ({unit})", sweep.final_size
+        return f"Infections by {time_text(model, sweep.time[-1], 6)} ({unit})", sweep.final_size
     if outcome not in OUTCOMES:
         return f"Total {style.text(outcome)} ({unit})", sweep.totals[outcome]
     if len(asked) > 1:

@@ -173,6 +173,8 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
     )
     for panel, drawn in zip(axes.flat, () if phase else curves, strict=False):
         style.mark_interventions(panel, drawn.firings, named=False)
+        if model._calendar:
+            style.time_axis(panel, model)
     groups = shared.grouped(sweep, series)
     across = shared.axis_label(sweep, series[0]) if phase else style.time_label(model)
     up = shared.axis_label(sweep, series[1]) if phase else groups[0][0] if len(groups) == 1 else "Value"

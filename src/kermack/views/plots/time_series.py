@@ -11,7 +11,17 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.options import switch
 from kermack.base.summary import number
-from kermack.engines.results import LEVELS, Ensemble, Firing, Runs, Simulation, finer, finer_ensemble, one_run
+from kermack.engines.results import (
+    LEVELS,
+    Ensemble,
+    Firing,
+    Runs,
+    Simulation,
+    finer,
+    finer_ensemble,
+    one_run,
+    series_of,
+)
 from kermack.model.default_series import per_interval, prevalence
 from kermack.views.canvas import Series, axes as shared, style
 
@@ -143,7 +153,7 @@ def draw_ensemble(
             bands(panel, source, each, faint=not lone, outer=by is None)
             if count:
                 times, values, manner = shared.trace(
-                    source, each.text, source._plan.piece(0, count).series(each.text)
+                    source, each.text, series_of(source._plan.piece(0, count), each.text)
                 )
                 steps = manner.get("drawstyle")
                 panel.plot(times, values.T, color=each.colour, linewidth=0.5, alpha=0.4, drawstyle=steps)

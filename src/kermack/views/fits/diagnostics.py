@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kermack.base.errors import InputError
-from kermack.inference.fitting import Fit
-from kermack.inference.search import Expectation
+from kermack.inference.fitting import Fit, Likelihood
+from kermack.inference.search import Expectation, Problem
 from kermack.views.canvas import style
 
 _MOST_PAIRED = 8
@@ -27,8 +27,17 @@ def shade(fit: Fit, index: int) -> str:
     return style.colour(expression, model) if expression in model._system.blocks else style.nth(index)
 
 
-def label_time(fit: Fit, ax: Any) -> None:
-    ax.set_xlabel("Date" if fit._problem.seen.clock.dated else style.time_label(fit._problem.model))
+def label_time(fit: Fit | Likelihood, ax: Any) -> None:
+    ax.set_xlabel("Date" if fit._problem.line.dated else _numbered(fit._problem, ax))
+
+
+def _numbered(problem: Problem, ax: Any) -> str:
+    """The label of an axis of the data's own numbers, which are shown as dates if the model has a calendar."""
+    unit = problem.seen.data._unit or problem.line.unit
+    if unit != problem.line.unit or not problem.line.calendar:
+        return f"Time ({unit}s)"
+    style.time_axis(ax, problem.model)
+    return "Date"
 
 
 def firings(fit: Fit, ax: Any) -> list[_Mark]:
@@ -36,10 +45,9 @@ def firings(fit: Fit, ax: Any) -> list[_Mark]:
     problem, marks = fit._problem, list[_Mark]()
     if not problem.model._system.triggers:
         return marks
-    point = problem.space.points(np.array([[each.value for each in fit.estimates.values()]]))
-    for time, index, began in Expectation(problem, fit._rows, log=_LOGGED).run(point).firings(0):
+    for time, index, began in fit._solution.firings(Expectation(problem, fit._rows, log=_LOGGED)):
         name = problem.model._system.triggers[index].name
-        place = float(ax.convert_xunits(problem.seen.data_time(np.array([time])))[0])
+        place = float(ax.convert_xunits(problem.line.data_time(np.array([time])))[0])
         if began:
             marks.append(_Mark(name, place, None))
         else:
@@ -74,15 +82,15 @@ def residuals(fit: Fit, ax: Any) -> Any:
 def profiles(fit: Fit, ax: Any) -> Any:
     from scipy.interpolate import PchipInterpolator
 
-    if not fit._profiles:
+    if not fit._solution.profiles:
         raise InputError(
             "this fit has no profiles", 'Fit with intervals and without sampling, or plot "pairs".'
         )
-    names = [name for name in fit._profiles if name in fit.estimates or name == "R0"]
+    names = [name for name in fit._solution.profiles if name in fit.estimates or name == "R0"]
     across = len(names) if len(names) <= 3 else 2 if len(names) == 4 else 3
     axes = style.figure(ax, -(-len(names) // across), across, sharey=True, squeeze=False)
     for panel, name in zip(axes.flat, names, strict=False):
-        profile, best = fit._profiles[name], (fit.derived | fit.estimates)[name].value
+        profile, best = fit._solution.profiles[name], (fit.derived | fit.estimates)[name].value
         keep = np.append(True, np.diff(profile.values) > 0)
         values, rise = profile.values[keep], profile.rise[keep]
         wide = _spans_decades(panel, values, "x")
@@ -92,10 +100,10 @@ def profiles(fit: Fit, ax: Any) -> Any:
             roots = PchipInterpolator(scale(values), np.sqrt(rise) * np.sign(values - best))(scale(grid))
             panel.plot(grid, roots**2 / 2, color=style.nth(0))
         panel.plot([best], [0], "o", color=style.INK)
-        panel.axhline(fit._cutoff / 2, color=style.MUTED, linewidth=0.9, linestyle="--")
+        panel.axhline(fit._solution.cutoff / 2, color=style.MUTED, linewidth=0.9, linestyle="--")
         ends = [end for end, loose in zip(profile[:2], profile[2:4], strict=True) if not loose]
-        panel.vlines(ends, 0, fit._cutoff / 2, color=style.MUTED, linewidth=0.8, linestyle=":")
-        panel.set(xlabel=style.text(name), ylim=(-0.03 * fit._cutoff, 0.65 * fit._cutoff))
+        panel.vlines(ends, 0, fit._solution.cutoff / 2, color=style.MUTED, linewidth=0.8, linestyle=":")
+        panel.set(xlabel=style.text(name), ylim=(-0.03 * fit._solution.cutoff, 0.65 * fit._solution.cutoff))
     for spare in axes.flat[len(names) :]:
         spare.set_visible(False)
     for panel in axes[:, 0]:
@@ -108,7 +116,7 @@ def pairs(fit: Fit, ax: Any) -> Any:
     """Draws from the posterior, or else fits to simulated data, for each pair of estimates."""
     space = fit._problem.space
     count = min(len(space.names) if fit.posterior else space.used, _MOST_PAIRED)
-    values, side = space.values(fit._draws.points), min(1.5 + 1.8 * count, 13)
+    values, side = space.values(fit._solution.draws.points), min(1.5 + 1.8 * count, 13)
     axes = style.figure(ax, count, count, (max(side, 4.5), side), sharex="col", squeeze=False)
     for (row, column), panel in np.ndenumerate(axes):
         along, name = values[:, column], space.names[column]
@@ -154,3 +162,42 @@ def _spans_decades(ax: Any, values: Any, which: str) -> bool:
         style.thousands(axis)
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return wide
+
+
+def traces(fit: Fit, ax: Any) -> Any:
+    """How each chain of a sampler, or each start of iterated filtering, moved."""
+    paths = fit._solution.traces or (fit.posterior and {name: fit.posterior[name][:8] for name in fit.mixing})
+    if not paths:
+        raise InputError(
+            "this fit has no traces", "They come with --sample, and with --method binomial or exact."
+        )
+    across = 1 if len(paths) <= 3 else 2 if len(paths) <= 8 else 3
+    axes = style.figure(
+        ax,
+        -(-len(paths) // across),
+        across,
+        (3.6 * across + 3, min(0.9 + 1.5 * -(-len(paths) // across), 20)),
+        sharex=True,
+        squeeze=False,
+    )
+    for panel, (name, values) in zip(axes.flat, paths.items(), strict=False):
+        for index, row in enumerate(values):
+            panel.plot(np.arange(len(row)), row, color=style.nth(index), linewidth=0.9, alpha=0.75)
+        if name in fit.estimates:
+            panel.axhline(fit.estimates[name].value, color=style.INK, linewidth=0.9, linestyle="--")
+            _spans_decades(panel, values[np.isfinite(values)], "y")
+        elif np.isfinite(values).any():  # the first scores may be far below
+            best = np.nanmax(np.where(np.isfinite(values), values, np.nan))
+            panel.set_ylim(max(np.nanmin(values[np.isfinite(values)]), best - 60) - 1, best + 2)
+        panel.set_ylabel(style.text(name))
+    for spare in axes.flat[len(paths) :]:
+        spare.set_visible(False)
+    for panel in axes.flat[len(paths) - across : len(paths)]:
+        panel.set_xlabel("Iteration" if fit._solution.traces else "Step")
+        panel.tick_params(labelbottom=True)
+    axes[0, 0].set_title(
+        "The starts should meet, and level off"
+        if fit._solution.traces
+        else "The chains should overlap, with no trend"
+    )
+    return axes.squeeze() if axes.size > 1 else axes[0, 0]

@@ -12,10 +12,11 @@ import numpy as np
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError, suggest
 from kermack.base.options import listed, split_outside_brackets
-from kermack.inference.search import Local, Range, Space
 from kermack.model.language import as_target
+from kermack.model.moments import undated
+from kermack.tables.time import Calendar
 
-_STEP = 1e-3
+Range = tuple[float, float]
 
 
 class _Family(NamedTuple):
@@ -38,6 +39,7 @@ _FAMILIES = {
     "exponential": _Family(("rate",), _POSITIVE, lambda x, rate: -rate * x),
     "gamma": _Family(("shape", "rate"), _POSITIVE, lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x),
     "beta": _Family(("a", "b"), (0.0, 1.0), lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x)),
+    "halfcauchy": _Family(("scale",), _POSITIVE, lambda x, scale: -np.log1p((x / scale) ** 2)),
     "cauchy": _Family(("location", "scale"), _ALL, lambda x, at, scale: -np.log1p(((x - at) / scale) ** 2)),
 }
 
@@ -67,7 +69,9 @@ class Prior(NamedTuple):
         return f"{'1/' * self.inverse}{name} ~ {self.family}({', '.join(f'{a:g}' for a in self.arguments)})"
 
 
-def read_priors(given: Any, names: Sequence[str]) -> dict[str, Prior]:
+def read_priors(
+    given: Any, names: Sequence[str], calendar: Calendar | None = None, strict: bool = True
+) -> dict[str, Prior]:
     """From texts, or from a mapping such as ``{"beta": "normal(2, 1)"}``."""
     texts = (
         [f"{key}~{law}" for key, law in given.items()]
@@ -84,6 +88,8 @@ def read_priors(given: Any, names: Sequence[str]) -> dict[str, Prior]:
             )
         bare = re.sub(r"^1 */", "", subject)
         name, family = str(as_target(bare) or bare), re.sub("[-_]", "", match[1].lower())
+        if name not in names and not strict:
+            continue
         if name not in names:
             hint = "Add it to --free." if name == "R0" else suggest(name, names, "free values")
             raise InputError(f'--prior names "{name}", which is not free', hint)
@@ -91,7 +97,9 @@ def read_priors(given: Any, names: Sequence[str]) -> dict[str, Prior]:
             raise InputError(f"{name} has two priors", "Remove one of them.")
         if family not in _FAMILIES:
             raise InputError(f'there is no prior "{match[1]}"', suggest(family, _FAMILIES, "priors"))
-        found[name] = Prior(family, _arguments(text, family, match[2]), bare != subject)
+        found[name] = Prior(
+            family, _arguments(text, family, undated(match[2], calendar, "--prior")), bare != subject
+        )
     return found
 
 
@@ -120,40 +128,3 @@ def within_support(bounds: dict[str, Range], priors: dict[str, Prior]) -> dict[s
         low = low if least == -math.inf else float(np.fmax(low, least))
         narrowed[name] = low, float(np.fmin(high, most))
     return narrowed
-
-
-class Priors:
-    """The joint prior over the coordinates of search.
-
-    An unknown without a prior is flat within its bounds, except the size: 1 / sqrt(size) is half-normal(1).
-    """
-
-    def __init__(self, space: Space, given: dict[str, Prior]) -> None:
-        self.space, self.given = space, given
-
-    def texts(self) -> list[str]:
-        usual = {False: "{} ~ flat", True: "1/sqrt({}) ~ halfnormal(1)"}
-        return [
-            self.given[u.name].text(u.name)
-            if u.name in self.given
-            else usual[u.kind == "size"].format(u.name)
-            for u in self.space.unknowns
-        ]
-
-    def log_densities(self, points: Floats) -> Floats:
-        """Each coordinate's part."""
-        space = self.space
-        values, densities = space.centre + space.scale * np.sinh(points), np.log(np.cosh(points))
-        for index, each in enumerate(space.unknowns):
-            if each.name in self.given:
-                densities[:, index] += self.given[each.name].log_density(values[:, index])
-            elif each.kind == "size":
-                densities[:, index] -= 0.5 / values[:, index] + 1.5 * np.log(values[:, index])
-        return np.asarray(np.where(np.isfinite(densities), densities, -np.inf))
-
-    def penalty(self, points: Floats, lanes: Any) -> Local:
-        """-2 log density, for finding the posterior's mode."""
-        below, here, above = (-2 * self.log_densities(points + step) for step in (-_STEP, 0, _STEP))
-        slope = np.nan_to_num((above - below) / (4 * _STEP), posinf=0, neginf=0)
-        bend = np.nan_to_num((above + below - 2 * here) / (2 * _STEP**2), posinf=0, neginf=0)
-        return Local(here.sum(axis=1), slope, np.maximum(bend, 0)[:, :, None] * np.eye(points.shape[1]))

@@ -1,0 +1,144 @@
+"""The options of a fit: those of the call over those of the model's [fit] table, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from kermack.base import options
+from kermack.base.errors import InputError
+from kermack.base.files import PathLike
+from kermack.base.methods import STOCHASTIC, method_named
+from kermack.base.options import parted
+from kermack.formats.changes import Changes, changed
+from kermack.formats.loading import ModelLike
+from kermack.inference.fitting.misreading import check_sizes, misreadings
+from kermack.inference.forecasts import LEVELS, MAX_HORIZON
+from kermack.inference.observing import Observations, Observing
+from kermack.inference.search import MAX_STARTS, Posing, Problem, frees_start
+from kermack.model.model import Model
+from kermack.tables.cells import DataOptions, Moment
+from kermack.tables.shapes import Data
+
+EFFECTIVE_SIZE = 1000
+MAX_EFFECTIVE_SIZE = 100_000
+MAX_LEVELS = 1000
+HUB_LEVELS = (0.01, 0.025, *(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99)
+
+Texts = Sequence[str] | str
+
+
+class Scoring(Observing, Changes, DataOptions, total=False):
+    """The keywords of ``likelihood``."""
+
+    method: str | None
+    dt: float | None
+    particles: int | None
+    replicates: int | None
+    seed: int | None
+    threads: int | None
+    scheduler: Any
+
+
+class FitOptions(Scoring, total=False):
+    """The keywords of ``fit``."""
+
+    free: Texts | None
+    bounds: Mapping[str, Any] | Texts | None
+    prior: Mapping[str, str] | Texts | None
+    drift: Texts | None
+    nowcast: bool | None
+    starts: int | None
+    intervals: bool | None
+    sample: bool | int | None
+    forecast: int | None
+    levels: Any
+    of: Texts | None
+    hub: PathLike | None
+    target: str | None
+    location: str | None
+    reference_date: Moment | None
+
+
+class Asked(NamedTuple):
+    """What is wanted of a fit beyond its estimates. ``hub`` has the labels of a hub's file."""
+
+    horizon: int = 0
+    levels: tuple[float, ...] = LEVELS
+    of: tuple[str, ...] = ()
+    hub: Mapping[str, Any] = {}
+
+
+class Request:
+    """The ``model`` with its changes made, the options of ``reading`` the data, and all others as ``given``."""
+
+    def __init__(self, model: ModelLike, keywords: Mapping[str, Any], known: Collection[str]) -> None:
+        options.only_known(keywords, known)
+        called = {key: value for key, value in keywords.items() if value is not None}
+        self.model = changed(
+            model,
+            **{key: called.pop(key) for key in Changes.__annotations__ if key in called and key != "start"},
+        )
+        self.usual = {key: value for key, value in self.model._system.declared.fit.items() if key in known}
+        self.given = {
+            key: value for key, value in self.usual.items() if key not in ("prior", "bounds")
+        } | called
+        self.reading = {key: self.given.pop(key) for key in DataOptions.__annotations__ if key in self.given}
+        given = self.given
+        self.method = method_named(given.get("method", "ode"))
+        self.intervals = options.switch(given.get("intervals", True), "intervals")
+        sample = given.get("sample", False)
+        self.wanted = (
+            EFFECTIVE_SIZE
+            if sample is True
+            else sample and options.whole(sample, "--sample", MAX_EFFECTIVE_SIZE, 100)
+        )
+        self.starts = options.whole(given["starts"], "--starts", MAX_STARTS) if "starts" in given else None
+        self.seed = options.seed_from(given.get("seed")) if self.wanted or "seed" in given else 0
+        for key in ("particles", "replicates") if self.method not in STOCHASTIC else ():
+            if key in called:
+                raise InputError(
+                    f"the {self.method} method takes no --{key}", "Add --method binomial or --method exact."
+                )
+        hub: dict[str, Any] = {
+            key: given[key] for key in ("target", "location", "reference_date") if key in given
+        }
+        self.asked = Asked(
+            options.whole(given.get("forecast", 0), "--forecast", MAX_HORIZON, 0),
+            levels_of(given.get("levels", "hub" if "hub" in given else LEVELS)),
+            tuple(dict.fromkeys(parted(given.get("of"), "--of"))),
+            hub,
+        )
+
+    def problem(self, table: Data, model: Model | None = None) -> tuple[Problem, list[str]]:
+        """The problem that these data pose, with warnings of what may have been misunderstood."""
+        model, given = model or self.model, dict(self.given)
+        seen = Observations(model, table, cast(Observing, given), frees_start(given.get("free"), model))
+        problem = Problem(seen, cast(Posing, given), (), cast(Posing, self.usual))
+        if self.asked.of:
+            problem.running._system.observe(self.asked.of, "--of", seen.line.calendar)
+        check_sizes(problem)
+        return problem, [*seen.model._warnings, *table.warnings, *seen.warnings, *misreadings(problem)]
+
+
+def levels_of(given: Any) -> tuple[float, ...]:
+    """The quantiles' levels, ascending: "hub", or a list."""
+    if isinstance(given, str) and given.strip().lower() == "hub":
+        return HUB_LEVELS
+    try:
+        items = [
+            each
+            for item in np.ravel(given).tolist()
+            for each in (item.split(",") if isinstance(item, str) else [item])
+        ]
+        levels = sorted(set(map(float, items)))
+    except (TypeError, ValueError):
+        levels = []
+    if not (0 < len(levels) <= MAX_LEVELS and all(0 < level < 1 for level in levels)):
+        raise InputError(
+            f"--levels is {given!r:.40}",
+            f"Give hub, or up to {MAX_LEVELS} numbers between 0 and 1, such as 0.1,0.5,0.9.",
+        )
+    return tuple(levels)
