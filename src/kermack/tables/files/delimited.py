@@ -54,10 +54,15 @@ def is_value(cell: str) -> bool:
 
 def find_separator(lines: Sequence[str]) -> str | None:
     """The separator that leaves the most digits in numbers and dates. None for a single column."""
-    sample, size = [], 0
+    sample: list[str] = []
+    size = 0
     for line in itertools.islice((line for line in lines if line.strip() and line[0] != "#"), _SAMPLE):
-        sample.append(line[:20_000])
-        if (size := size + len(sample[-1])) > 200_000:
+        line = line[:20_000]
+        if sample and sample[-1].count('"') % 2 and line.count('"') % 2:  # a quoted cell of two lines
+            sample[-1] += " " + line
+        else:
+            sample.append(line)
+        if (size := size + len(line)) > 200_000:
             break
     tables = {mark: [_cells(line, mark) for line in sample] for mark in SEPARATORS}
     scores = {mark: _score(table) for mark, table in tables.items()}
@@ -88,6 +93,8 @@ def _digits(text: str) -> int:
 
 
 def _cells(line: str, mark: str) -> list[str]:
+    if mark == " " and re.match(r'"[^"]*"[,;|]', line):
+        return [line]  # its spaces are inside a quoted cell
     return (
         _words(line) if mark == " " else next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
     )

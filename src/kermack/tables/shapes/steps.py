@@ -116,6 +116,8 @@ class Reading:
                 what, hint = "a week of that year", hint + f" The column is read with --weeks {self.weeks}."
         elif DAY_AND_MONTH.fullmatch(cell):
             hint = "If it is a date without a year, give that of the earliest date, such as --year 2020."
+        if len(cell.splitlines()) > 1:
+            hint = "The cell has a line break in it. Leave only the time there, on one line."
         place = " and ".join(map(quoted, axis.columns))
         return InputError(
             f"{quoted(cell)} in column {place} is not {what}", hint, file=self.table.name, line=line

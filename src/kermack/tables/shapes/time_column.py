@@ -98,7 +98,10 @@ def holds_dates(cells: Cells) -> bool:
         return cells.dtype.kind == "M" and not np.isnat(cells).all()
     filled = cells[spread(len(cells), 20_000)]
     filled = filled[filled != ""]
-    kinds = [kind(cell[:500]) for cell in filled[spread(len(filled), 60)]]
+    sample = filled[spread(len(filled), 60)]
+    if all(len(cell) < 4 for cell in sample):
+        return False  # 1/2 and 3/4 may be shares; with --year they come here as 01/2 and 03/4
+    kinds = [kind(cell[:500]) for cell in sample]
     return "date" in kinds and kinds.count("date") >= kinds.count("text") + kinds.count("number")
 
 
@@ -179,6 +182,8 @@ def _unnamed_time(table: Table) -> list[str]:
     name, cells = next(iter(table.columns.items()))
     if len(table.columns) < 2 or COUNT_WORDS & set(words(name)):
         return []
+    if not table.headed and all(re.fullmatch(r"\d/\d", as_text(cell)) for cell in cells[:200]):
+        return [name]  # dates such as 3/8, too short for holds_dates
     column = Numbers(_unprefixed(cells))
     if not column.numeric:
         return []
@@ -212,13 +217,20 @@ def read_axis(
 ) -> Axis:
     """Read the columns that ``time_columns`` chose. ``series`` tells the rows of a long table apart."""
     axis = _axis(table, names, options, marks, missing, series) if names else _row_numbers(table)
-    if "year" in options and not (axis.reader and axis.reader.rolled):
+    if "year" in options and not (axis.reader and axis.reader.rolled) and not _has_broken_cell(axis):
         raise InputError(
             f"--year is for dates without a year, such as 22 Mar, and {quoted(axis.name)} holds none",
             "Leave out --year, or choose the column with --time.",
             file=table.name,
         )
     return axis
+
+
+def _has_broken_cell(axis: Axis) -> bool:
+    """Whether a line break hides what some time is. That cell gets its own error."""
+    if axis.cells is None:
+        return False
+    return any(len(as_text(cell).splitlines()) > 1 for cell in axis.cells[np.isnan(axis.times)])
 
 
 def _axis(

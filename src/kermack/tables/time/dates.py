@@ -79,6 +79,10 @@ class DateReader:
         monthly = len(months) > 1 and all(a != b for a, b in itertools.pairwise(months))
         if forms and set(forms) <= _YEARLESS and self.year:
             return self._in_years(parts, codes, series, self.year, fault)
+        if self.year and set(forms) & _YEARLESS:
+            for index, part in enumerate(parts):
+                if part and part.form not in _YEARLESS and len(texts[index].splitlines()) > 1:
+                    raise fault(index, "has a line break in it", "Leave only the day and month, on one line.")
         if forms and set(forms) <= _YEARLESS and (set(forms) != {"short"} or not monthly):
             hint = (
                 "Give the year of the earliest date, such as --year 2020, or write the dates with their year."

@@ -45,6 +45,7 @@ _YEAR_WEEK = re.compile(rf"(\d{{4}})[-/_, ]{{0,2}}{_WEEK_WORD}(\d\d?)(?:-([1-7])
 _WEEK_YEAR = re.compile(rf"{_WEEK_WORD}(\d\d?)(?: of |[-/_, ]{{1,2}})(\d{{4}})")
 _YEAR_PART = re.compile(r"(\d{4})(?:[-/_m]|-m|年)(\d\d?)月?|(\d\d?)[-/](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ](\d{4})")
+_WRAPPED = re.compile(r"([-/]) *[\r\n]\s*| *[\r\n]\s*([-/])")  # a line break beside a date's separator
 _FILLER = {"st", "nd", "rd", "th", "er", "of", "de", "del"}
 
 
@@ -71,9 +72,9 @@ def month_number(text: str) -> int | None:
 
 def spelled(text: str) -> Spelled | None:
     """Take a date apart, or return None if ``text`` is not written like one."""
-    if not 4 <= len(text) <= 60:
+    if not 3 <= len(text) <= 60:
         return None
-    text = " ".join(text.lower().removeprefix("'").split())
+    text = " ".join(_WRAPPED.sub(r"\1\2", text).lower().removeprefix("'").split())
     seconds = offset = 0
     if (":" in text or text.endswith("m")) and (clock := _CLOCK.search(text)):
         hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))

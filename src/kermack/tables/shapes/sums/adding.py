@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kermack.base.arrays import Flags, Floats, Indices
-from kermack.tables.cells import TOTAL, Ranges, as_counts, distinct, quoted
+from kermack.base.arrays import Floats, Indices
+from kermack.tables.cells import Ranges, as_counts, distinct, quoted
 from kermack.tables.shapes.parsed import Parsed
 from kermack.tables.shapes.selection import paired
-
-_NEARLY = 0.02  # a national row may hold a few cases that belong to no region
 
 
 class Column(NamedTuple):
@@ -90,53 +88,3 @@ def doubts_about_sum(parsed: Parsed, rows: Indices, starts: Indices, levels: Ind
     if copies := len(rows) - int(identity.max()) - 1:
         doubts.append(f"{copies:,} of the rows summed are exact copies of others, so may count twice.")
     return doubts
-
-
-def totals_among(parsed: Parsed, rows: Indices, times: Indices, columns: dict[str, Column]) -> list[str]:
-    """A warning for each label that is the total of the others. ``times`` numbers the rows' times in order."""
-    warnings: list[str] = []
-    reported: list[Flags] = []
-    names = parting(parsed, rows, times)
-    ends = [column.ends() for name, column in columns.items() if name not in (*names, *parsed.label_names)]
-    for name in names:
-        texts, codes = parsed.labels[name]
-        codes = codes[rows]
-        adding, lesser = _compared(times, codes, ends[:20])
-        called = [i for i in np.unique(codes) if TOTAL.match(texts[i]) or texts[i] == "World"]
-        called = [i for i in called if "total" in texts[i].lower() or not lesser[i]]
-        for level in [*np.flatnonzero(adding), *called][:1]:
-            if any(np.array_equal(codes == level, other) for other in reported):
-                continue  # the same rows, by their code and by their name
-            reported.append(codes == level)
-            what = "is the sum of the others" if adding[level] else "looks like a total"
-            effect = "using every level" if name in parsed.by else "the sum"
-            warnings.append(
-                f"{quoted(texts[level])} in column {quoted(name)} {what}, so {effect} counts twice. Keep it "
-                f"alone with --where {quoted(f'{name}={texts[level]}')}, or repeat --where for each of the others."
-            )
-    return warnings
-
-
-def _compared(times: Indices, codes: Indices, columns: list[Ranges]) -> tuple[Flags, Flags]:
-    """Which labels equal the sum of the others in some column, and which are too small to be a total."""
-    size = codes.max() + 1
-    cells = paired(times, codes)
-    firsts = np.unique(cells, return_index=True)[1]
-    time, level = times[firsts], codes[firsts]
-    several = np.bincount(time)[time] > 2
-    adding, lesser = np.zeros(size, bool), np.full(size, bool(columns))
-    for ends in columns:
-        with np.errstate(over="ignore", invalid="ignore"):
-            low, high = (np.bincount(cells, np.where(np.isnan(end), 0.0, end)) for end in ends)
-            least, most = np.bincount(time, low)[time] - low, np.bincount(time, high)[time] - high
-            given = np.bincount(cells, np.isnan(ends[0])) == 0
-            telling = several & given & (low == high) & (low + least > 0) & (most - least <= low / 2)
-            miss = np.maximum(least - low, low - most)
-            tried = np.bincount(level, telling, size)
-            exact = np.bincount(level, telling & (miss <= 1e-9 * low), size)
-            near = np.bincount(level, telling & (miss <= _NEARLY * low), size)
-            enough = np.bincount(level, np.where(telling, low, 0.0), size) >= 10
-            adding |= enough & ((exact >= 0.9 * tried) | ((near >= 0.8 * tried) & (tried >= 3)))
-            short = np.bincount(level, given & (high < least / 2), size)
-        lesser &= short > np.bincount(level, given, size) / 2
-    return adding, lesser
