@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from .formats.convert import convert
     from .formats.loading import load, loads
     from .formats.scenarios import Scenarios
+    from .inference.evaluation.backtest import backtest
+    from .inference.evaluation.scores import score
     from .inference.fitting.fit import fit
     from .inference.fitting.likelihood import likelihood
     from .inference.fitting.ranking import compare_fits
@@ -49,6 +51,7 @@ __all__ = [
     "Scenarios",
     "__version__",
     "analyze",
+    "backtest",
     "bifurcation",
     "calibrate",
     "colours",
@@ -66,6 +69,7 @@ __all__ = [
     "picture",
     "progress",
     "report",
+    "score",
     "sensitivity",
     "serve",
     "show",

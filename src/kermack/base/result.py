@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -35,16 +35,7 @@ class Result:
 
     def to_csv(self, path: PathLike | None = None) -> str | None:
         """Write the table to ``path`` atomically, or return it as text. No text cell reads as a formula."""
-        pieces = (
-            _inert(frame).to_csv(index=False, header=not i, lineterminator="\n")
-            for i, frame in enumerate(self._frames())
-        )
-        if path is None:
-            return "".join(pieces)
-        with atomic(path) as stream:
-            for piece in pieces:
-                stream.write(piece.encode(errors="replace"))
-        return None
+        return as_csv(self._frames(), path)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Any:
         """Draw the result, on ``ax`` if given. Returns the axes, or an array of them for several panels."""
@@ -76,6 +67,18 @@ class Result:
         for text in self.warnings:
             warnings.warn(text, KermackWarning, stacklevel=3)
         return self
+
+
+def as_csv(frames: Iterable[pd.DataFrame], path: PathLike | None) -> str | None:
+    pieces = (
+        _inert(frame).to_csv(index=False, header=not i, lineterminator="\n") for i, frame in enumerate(frames)
+    )
+    if path is None:
+        return "".join(pieces)
+    with atomic(path) as stream:
+        for piece in pieces:
+            stream.write(piece.encode(errors="replace"))
+    return None
 
 
 def strict(value: Any) -> Any:

@@ -24,7 +24,13 @@ GROUPS = {
         explaining.bifurcation,
         explaining.sensitivity,
     ),
-    "Fit it to data": (observing.data, observing.fit, observing.likelihood),
+    "Fit it to data": (
+        observing.data,
+        observing.fit,
+        observing.likelihood,
+        observing.backtest,
+        observing.score,
+    ),
 }
 COMMANDS = {each.function.__name__: (title, each) for title, group in GROUPS.items() for each in group}
 

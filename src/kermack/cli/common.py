@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 Function = Callable[..., "Result | None"]
 
-_INPUTS = ("model", "data", "scenario", "file")
-_FILES = ("out", "plot", "report", "save")
+_INPUTS = ("model", "data", "scenario", "file", "forecasts", "against", "values")
+_FILES = ("out", "plot", "report", "save", "hub")
 
 
 class Command(NamedTuple):
@@ -44,7 +44,11 @@ class Command(NamedTuple):
         panels = {each.name.removeprefix(NEGATED): each.default.rich_help_panel for each in self.options}
         wanted = {name: given.pop(name) for name in list(given) if panels[name] == OUTPUT}
         drawing = {name: given.pop(name) for name in list(given) if panels[name] == DRAWING}
-        _check(wanted, drawing, inputs)
+        _check(wanted | {name: given[name] for name in ("hub",) if name in given}, drawing, inputs)
+        if "save" in wanted and "each" in given:
+            raise km.InputError(
+                "--save writes one model, and --each fits many", "Fit one place, with --where."
+            )
         if "output" in given:
             check_outputs({"the conversion": given["output"]}, inputs)
         meter, result = Meter(), None

@@ -37,7 +37,7 @@ class Variant(NamedTuple):
 
 
 class Header(NamedTuple):
-    """A kernel's arguments. The first nine are addresses."""
+    """A kernel's arguments. The first eleven are addresses."""
 
     data: int
     rows: int
@@ -48,6 +48,10 @@ class Header(NamedTuple):
     tables: int
     shared: int  # see Shared
     plan: int
+    knots: int  # the times at which runs are steered, with infinity after the last
+    steering: int  # run, knot, column: the steered controls, then perhaps a state to take on, or NaN to keep one's own
+    steering_stride: int
+    steering_width: int
     row_stride: int
     runs: int
     first_run: int

@@ -16,6 +16,7 @@ from kermack.base.files import PathLike, write_text
 from kermack.base.result import Result
 from kermack.base.summary import Section
 from kermack.base.version import __version__
+from kermack.inference.evaluation import Scores
 from kermack.inference.fitting import Fit
 from kermack.model.model import Model
 from kermack.views.canvas import style
@@ -35,6 +36,9 @@ _CAPTIONS = {
     "Bifurcation": "Where the model settles, against the varied parameter.",
     "Sensitivity": "How much each parameter matters.",
     "Likelihood": "The data against what was expected, and each row's part of the log-likelihood.",
+    "Fits": "The data and the fitted model in each place.",
+    "Scores": "Past forecasts, over what was later reported.",
+    "Backtest": "Past forecasts, over what was later reported.",
     "Fit": "The data, and the fitted model.",
 }
 _CHECKS = {
@@ -42,6 +46,7 @@ _CHECKS = {
     "residuals": "The residuals. A pattern in them means that the model misses something.",
     "profiles": "The profile likelihoods, from which the intervals come.",
     "Rt": "The effective reproduction number.",
+    "scores": "The scores and the coverage, by horizon.",
     "traces": "How the search moved from each start.",
     "pairs": "The joint uncertainty of the estimates.",
 }
@@ -112,6 +117,8 @@ def _figures(result: Result, options: dict[str, Any]) -> list[_Figure]:
         uncertainty += ["traces"] * bool(solution.traces)
         kinds = [kind for kind in ("fit", "residuals", *uncertainty) if kind != options.get("kind", "fit")]
         figures += [_figure(result, _CHECKS[kind], {"kind": kind}) for kind in kinds]
+    if isinstance(result, Scores) and options.get("kind") != "scores":
+        figures.append(_figure(result, _CHECKS["scores"], {"kind": "scores"}))
     return figures
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 
 import kermack as km
 from kermack.compiler import jit
-from kermack.engines.kernels import tableau
+from kermack.engines.kernels import ode as tableau
 from kermack.engines.running.runner import Runner
 
 

@@ -236,7 +236,7 @@ def test_events_that_race_to_cancel_each_other_are_refused():
 def test_a_tie_that_a_run_meets_stops_it():
     file = small().event("time >= T", priority="1", x="1").event("time >= 1.5", priority="1", x="2")
     assert last(file) == 2
-    with pytest.raises(km.ComputationError, match=r"e1 \(line \d+\) ties in priority with e2 .*differ"):
+    with pytest.raises(km.ComputationError, match=r"(?s)e1 \(line \d+\) ties in priority with e2 .*differ"):
         last(file, set={"T": 1.5})
 
 

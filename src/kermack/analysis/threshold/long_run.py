@@ -36,7 +36,7 @@ def fates(base: Baseline) -> list[Fate]:
             if name in roles.onward or roles.read[system.states(name)].any()
         ]
         for host in census_of(system).hosts
-        if host.susceptible
+        if not host.implicit
     }
     until, found = first_wave(base), dict[str, Fate]()
     for _ in range(_DOUBLINGS if hosts else 0):

@@ -58,7 +58,7 @@ def exhaustible(base: Baseline, reinfection: bool = True) -> list[Host]:
     renewed = born | reach(links, {*born, *roles.infected})
 
     def closed(host: Host) -> bool:
-        if host.susceptible:
+        if not host.implicit:
             return not renewed.intersection(
                 name for name in host.susceptible if name in roles.naive or not reinfection
             )

@@ -11,6 +11,7 @@ from kermack.compiler.memory import Array, Index, Reduction, shifted
 from kermack.compiler.values import Value, larger, select, smaller
 from kermack.engines.kernels.peaks import Peaks
 from kermack.engines.kernels.run_state import RunState
+from kermack.engines.kernels.steering import Steering
 from kermack.engines.kernels.triggers import Triggers
 from kermack.engines.protocol import Layout, Shared, Status, Variant
 
@@ -30,6 +31,7 @@ class Chassis(RunState):
             b, self.system, variant.peaks, self.field(layout.peak), self.field(layout.peak_time)
         )
         self.triggers = Triggers(self)
+        self.steering = Steering(self) if self.system.steered else None
         self.cursor, self._spot = b.var("int"), b.var("int")
         self._staged = b.memory(layout.columns)
         self.cost = (program.size + 4 * len(program.channels)) * self.system.strata.size + 4 * self.flows.size
@@ -124,6 +126,8 @@ class Chassis(RunState):
         self._seek(self.runs[0], b.lanes(0))
         self.peaks.reset()
         self.triggers.reset()
+        if self.steering:
+            self.steering.reset()
         self.begin()
 
     def _seek(self, run: Value, cursor: Value) -> None:
@@ -188,15 +192,23 @@ class Chassis(RunState):
         self.storage.clock["held"].set(held)
         self.triggers.settle(now)
         self.peaks.note(self.t.now, self.x)
+        with b.while_(lambda: self.due <= now):
+            self.record()
         following = Reduction(b, smaller, math.inf)
+        if self.steering:
+            with b.where(self.steering.due <= now):
+                self.steering.act(now)
+                if any(each.when is not None or each.until is not None for each in self.triggers.all):
+                    self.triggers.settle(now)
+                else:
+                    self.storage.refresh()
+            following.add(self.steering.due.now)
         following.add(self.triggers.next_due())
         frame = self.frame()
         for node in self.program.stops:
             for _, time in frame.each(node):
                 following.add(select(time > now, time, math.inf))
         self.stop.set(smaller(following.result(), self.argument("end")))
-        with b.while_(lambda: self.due <= now):
-            self.record()
 
     def end_if_over(self) -> None:
         self.end(Status.DONE, self.t + self.slack() >= self.argument("end"))

@@ -6,7 +6,8 @@ from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
     from .batch import Batch as Batch
-    from .cluster import spread as spread
+    from .cluster import farmed as farmed, spread as spread
+    from .launch import Steer as Steer
     from .plan import (
         MAX_RUNS as MAX_RUNS,
         UNTIL as UNTIL,

@@ -35,6 +35,10 @@ class Batch(Trace):
         self.notes: dict[str, None] = {}  # the other solvers that were used: "stiff", "rough"
 
     @property
+    def source(self) -> Batch:
+        return self
+
+    @property
     def ok(self) -> Flags:
         return np.equal(self.summary[:, Layout.STATUS], Status.DONE)
 

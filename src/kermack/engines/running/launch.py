@@ -35,6 +35,20 @@ class Settings(NamedTuple):
     stiff_steps: float
 
 
+class Steer(NamedTuple):
+    """From each of the ``knots`` on, a run follows its row of the ``table``, which is by run, knot and column."""
+
+    knots: Floats
+    table: Floats
+
+    def of(self, run: int) -> Steer:
+        return Steer(self.knots, self.table[[min(run, len(self.table) - 1)]])
+
+
+_UNSTEERED = Steer(np.zeros(0), np.zeros((1, 0, 0)))
+_NEVER = np.array([np.inf])
+
+
 def address(array: NDArray[Any]) -> int:
     """Where a writable, contiguous array lies; this is several times quicker than ``array.ctypes.data``."""
     return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
@@ -48,14 +62,24 @@ class Job:
     """The buffers of one launch. ``rows`` holds a row for each run, or one for them all."""
 
     def __init__(
-        self, kernel: Kernel, rows: Floats, runs: int, settings: Settings, log_size: int = 0
+        self,
+        kernel: Kernel,
+        rows: Floats,
+        runs: int,
+        settings: Settings,
+        log_size: int = 0,
+        steer: Steer | None = None,
     ) -> None:
         self.kernel, self.rows, self.runs, self.settings = kernel, rows, runs, settings
         layout = kernel.layout
         self.series = np.empty((runs, len(settings.times), layout.columns))
         self.summary = np.zeros((runs, layout.size))
         self.log = np.empty((runs, log_size, 3)) if log_size else None
-        self.action = 0
+        self.action, self.steer = 0, steer or _UNSTEERED
+        self._knots = self._steering = _NEVER
+        if steer:  # a lane that has passed its last knot still reads a row
+            self._knots = np.append(steer.knots, np.inf)
+            self._steering = np.append(steer.table, np.zeros(steer.table.shape[2]))
         self.plan = kernel.dependencies.plan(rows) if kernel.dependencies else None
 
     def header(
@@ -72,6 +96,10 @@ class Job:
             kernel.tables,
             shared,
             0 if self.plan is None else address(self.plan),
+            address(self._knots),
+            address(self._steering),
+            self.steer.table[0].size if len(self.steer.table) > 1 else 0,
+            self.steer.table.shape[2],
             rows.shape[1] if len(rows) > 1 else 0,
             self.runs,
             first_run,

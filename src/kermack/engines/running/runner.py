@@ -20,7 +20,7 @@ from kermack.engines.protocol import Layout, Status, Variant
 from kermack.engines.running.batch import Batch
 from kermack.engines.running.failures import Failure
 from kermack.engines.running.inputs import Refusals, Rows
-from kermack.engines.running.launch import Job, Settings
+from kermack.engines.running.launch import Job, Settings, Steer
 from kermack.model.model import Model
 
 RTOL = 1e-8
@@ -134,19 +134,20 @@ class Runner:
         threads: int | None = None,
         halt: bool = False,
         means: bool = False,
+        steer: Steer | None = None,
     ) -> Batch:
         """Run each row of ``values``, or each row of ``initial`` states, or else the model ``runs`` times.
 
         A run that fails is marked, and its values are NaN; with ``halt``, its error is raised. With ``means``, the
-        chain binomial takes the mean of each draw.
+        chain binomial takes the mean of each draw. A model with handles may be given a table to ``steer`` it by.
         """
         inputs = self.inputs(values)
         distinct = len(inputs[self.vary[0]]) if self.vary else 1 if initial is None else len(initial)
-        runs = distinct if distinct != 1 else runs
+        runs = distinct if distinct != 1 else max(runs, len(steer.table)) if steer else runs
         layout = self.kernel.layout
         check_size(runs * (len(self.settings.times) * layout.columns + layout.size))
         rows, refusals = self._rows(inputs, distinct, initial)
-        job = Job(self.kernel, rows, runs, self.settings, self.log)
+        job = Job(self.kernel, rows, runs, self.settings, self.log, steer)
         job.action = int(means)
         faultless = not runs or job.run(first_run, seed, threads, bool(halt) and self.method in STOCHASTIC)
         batch = Batch(job, inputs, self.vary)
@@ -190,7 +191,7 @@ class Runner:
         )
         if not mendable or Failure(self.kernel, inputs, first, population).fault():
             return
-        for again, note in self._attempts(row, Status(int(first[Layout.STATUS]))):
+        for again, note in self._attempts(row, Status(int(first[Layout.STATUS])), job.steer.of(run)):
             if again.summary[0, Layout.STATUS] == Status.DONE:
                 job.series[run], job.summary[run] = again.series[0], again.summary[0]
                 if job.log is not None and again.log is not None:
@@ -200,12 +201,12 @@ class Runner:
                 return
             batch.explanations[run] = functools.partial(explain, again.summary[0])
 
-    def _attempts(self, row: Floats, status: Status) -> Iterator[tuple[Job, str]]:
+    def _attempts(self, row: Floats, status: Status, steer: Steer) -> Iterator[tuple[Job, str]]:
         if self.kernel.program.jumpy:
             rough = self.settings._replace(
                 rtol=max(self.settings.rtol, _ROUGH["rtol"]), floor=_ROUGH["floor"], stiff_steps=np.inf
             )
-            job = Job(self.kernel, row, 1, rough._replace(max_steps=rough.max_steps / 20), self.log)
+            job = Job(self.kernel, row, 1, rough._replace(max_steps=rough.max_steps / 20), self.log, steer)
             job.run(0, 0, 1, False)
             yield job, "rough"
         if self._stiff:
@@ -214,7 +215,7 @@ class Runner:
             # A run that is slow but not stiff is helped only if rounding noise was what held it back.
             effort = self.effort / 10 if status == Status.TOO_LONG else self.effort
             evaluations = max(int(_EVALUATIONS * effort), 6000)
-            yield solve_stiff(self.kernel, row, self.settings, self.log, evaluations), "stiff"
+            yield solve_stiff(Job(self.kernel, row, 1, self.settings, self.log, steer), evaluations), "stiff"
 
 
 def check_size(numbers: int) -> None:

@@ -18,7 +18,7 @@ from kermack.compiler.builder import Builder
 from kermack.compiler.memory import Memory
 from kermack.engines.kernels import Chassis, Kernel, Ode, program_of
 from kermack.engines.protocol import Layout, Shared, Status, Variant
-from kermack.engines.running.launch import Job, Settings, address
+from kermack.engines.running.launch import Job, address
 from kermack.model.equations import System
 
 _MOST_CRAWLS = 2000  # steps so short that the clock hardly moves
@@ -61,10 +61,10 @@ def _parts(system: System, variant: Variant, target: jit.Target) -> tuple[Kernel
     return Kernel(parts, target), parts
 
 
-def solve_stiff(kernel: Kernel, row: Floats, settings: Settings, log_size: int, evaluations: int) -> Job:
+def solve_stiff(like: Job, evaluations: int) -> Job:
     """One run. It first keeps troughs as the explicit solver does; rates that cancel to noise get a floor."""
     for floor in (1e-22, 1e-7):
-        run = _Run(kernel, row, settings, log_size, evaluations // 2)
+        run = _Run(like, evaluations // 2)
         with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             run.solve(floor)
@@ -74,11 +74,12 @@ def solve_stiff(kernel: Kernel, row: Floats, settings: Settings, log_size: int, 
 
 
 class _Run:
-    def __init__(
-        self, original: Kernel, row: Floats, settings: Settings, log_size: int, evaluations: int
-    ) -> None:
-        kernel, parts = _parts(original.program.system, original.variant, jit.target())
-        self.job, self.settings, self.budget = Job(kernel, row, 1, settings, log_size), settings, evaluations
+    def __init__(self, like: Job, evaluations: int) -> None:
+        kernel, parts = _parts(like.kernel.program.system, like.kernel.variant, jit.target())
+        self.settings, self.budget = like.settings, evaluations
+        self.job = Job(
+            kernel, like.rows, 1, like.settings, 0 if like.log is None else like.log.shape[1], like.steer
+        )
         self._space, self._shared = np.zeros(kernel.workspace + 8), np.zeros(Shared.SIZE, np.int64)
         header = self.job.header(address(self._shared))
         self._headers = [header._replace(action=action).packed() for action in _Action]

@@ -23,6 +23,9 @@ class Trace:
     ) -> None:
         self.system, self.times, self.series, self.inputs, self.vary = system, times, series, inputs, vary
 
+    source: Any = None
+    """The batch that these runs came from, if they came from one."""
+
     @property
     def runs(self) -> int:
         return len(self.series)

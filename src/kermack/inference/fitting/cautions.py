@@ -27,10 +27,10 @@ _RARE = 0.005  # the chance of a false alarm, for each test of the residuals
 
 def about_fit(solution: Solution, means: Floats, residuals: Floats) -> Iterator[str]:
     """All of them. ``residuals`` are in standard deviations of the noise."""
-    problem, posterior, trace = solution.problem, solution.posterior, solution.fitted[0].trace
-    if isinstance(trace, Batch):
-        yield from trace.warnings().values()
-        yield from _idle(problem, trace)
+    problem, posterior, batch = solution.problem, solution.posterior, solution.fitted[0].trace.source
+    if batch:
+        yield from batch.warnings().values()
+        yield from _idle(problem, batch)
     yield from about_reach(problem, solution.point, means)
     if posterior:
         yield from about_chains(problem, posterior.points, posterior.mixing, posterior.wanted)
@@ -275,7 +275,8 @@ def _patterns(series: Series, own: Floats) -> Iterator[str]:
     if (correlation := float(own[1:] @ own[:-1]) / power) > least:
         yield (
             f'The residuals of "{series.column}" run in patterns (each correlates {correlation:.2f} with the next): '
-            "the model misses something in the data, and the intervals are too narrow. Look at the residual plot."
+            "the model misses something in the data, and the intervals are too narrow. Look at the residual plot. "
+            "If transmission changed, try --drift."
         )
     daily = (
         series.time.dtype.kind == "M"

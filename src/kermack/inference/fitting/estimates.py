@@ -26,7 +26,7 @@ from kermack.inference.forecasts import (
     bands_at,
     effective_trend,
     future,
-    score,
+    holdout_score,
     smooth,
     trend_of,
 )
@@ -198,7 +198,9 @@ class Estimates(Result):
         usual = self.forecast if self._asked.levels == LEVELS or not seen.held else self._forecast(LEVELS)
         with np.errstate(all="ignore"):
             return {
-                past.column: score(seen, past, held, np.array([*usual[past.column].quantiles.values()]), rng)
+                past.column: holdout_score(
+                    seen, past, held, np.array([*usual[past.column].quantiles.values()]), rng
+                )
                 for past, held in zip(seen.series, seen.held, strict=False)
                 if len(held.time)
             }

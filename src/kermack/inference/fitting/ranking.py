@@ -10,7 +10,7 @@ import numpy as np
 from kermack.base.errors import InputError
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
-from kermack.inference.fitting.fit import Fit
+from kermack.inference.fitting.solving import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

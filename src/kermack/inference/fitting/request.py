@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -11,16 +13,16 @@ from kermack.base import options
 from kermack.base.errors import InputError
 from kermack.base.files import PathLike
 from kermack.base.methods import STOCHASTIC, method_named
-from kermack.base.options import parted
-from kermack.formats.changes import Changes, changed
+from kermack.base.options import listed, parted
+from kermack.formats.changes import Changes, assignments, changed
 from kermack.formats.loading import ModelLike
 from kermack.inference.fitting.misreading import check_sizes, misreadings
 from kermack.inference.forecasts import LEVELS, MAX_HORIZON
-from kermack.inference.observing import Observations, Observing
-from kermack.inference.search import MAX_STARTS, Posing, Problem, frees_start
+from kermack.inference.observing import MAX_REVISIONS, Observations, Observing, newest_shares
+from kermack.inference.search import MAX_STARTS, Posing, Problem, frees_start, read_walks
 from kermack.model.model import Model
-from kermack.tables.cells import DataOptions, Moment
-from kermack.tables.shapes import Data
+from kermack.tables.cells import DataOptions, Moment, matching
+from kermack.tables.shapes import Data, Source
 
 EFFECTIVE_SIZE = 1000
 MAX_EFFECTIVE_SIZE = 100_000
@@ -60,6 +62,8 @@ class FitOptions(Scoring, total=False):
     target: str | None
     location: str | None
     reference_date: Moment | None
+    each: str | None
+    values: Any
 
 
 class Asked(NamedTuple):
@@ -77,6 +81,7 @@ class Request:
     def __init__(self, model: ModelLike, keywords: Mapping[str, Any], known: Collection[str]) -> None:
         options.only_known(keywords, known)
         called = {key: value for key, value in keywords.items() if value is not None}
+        self.own_values = _taken_from_table(called)
         self.model = changed(
             model,
             **{key: called.pop(key) for key in Changes.__annotations__ if key in called and key != "start"},
@@ -102,25 +107,87 @@ class Request:
                 raise InputError(
                     f"the {self.method} method takes no --{key}", "Add --method binomial or --method exact."
                 )
+        if "hub" in given and not (given.get("forecast") or given.get("holdout")):
+            raise InputError("--hub has no forecast to write", "Add --forecast 4.")
         hub: dict[str, Any] = {
             key: given[key] for key in ("target", "location", "reference_date") if key in given
         }
+        if chosen := _chosen(self.reading.get("where")):
+            hub.setdefault("location", chosen[0])
+        hub["levels"] = levels_of(given.get("levels", "hub"))
         self.asked = Asked(
             options.whole(given.get("forecast", 0), "--forecast", MAX_HORIZON, 0),
-            levels_of(given.get("levels", "hub" if "hub" in given else LEVELS)),
+            levels_of(given.get("levels", LEVELS)),
             tuple(dict.fromkeys(parted(given.get("of"), "--of"))),
             hub,
         )
 
-    def problem(self, table: Data, model: Model | None = None) -> tuple[Problem, list[str]]:
-        """The problem that these data pose, with warnings of what may have been misunderstood."""
+    def portable(self) -> Request:
+        """This request for one of many fits, which may go to another thread or machine."""
+        twin = copy.copy(self)
+        twin.given = {
+            key: value for key, value in self.given.items() if key not in ("scheduler", "values")
+        } | {"threads": 1}
+        return twin
+
+    def tables(self, source: Source, **more: Any) -> tuple[Data, list[Data]]:
+        """The data; and for a nowcast, as they were at the latest revisions before."""
+        table, known = source.read(**more), {**self.reading, **more}.get("as_of")
+        if not options.switch(self.given.get("nowcast", False), "nowcast"):
+            return table, []
+        dates = [
+            date for date in source.revisions if known is None or date <= table._moment(known, "--as-of")
+        ]
+        earlier = []
+        for date in dates[-MAX_REVISIONS - 1 : -1]:
+            with contextlib.suppress(InputError):  # this place may not have been in that revision
+                earlier.append(source.read(**{**more, "as_of": date}))
+        return table, earlier
+
+    def problem(
+        self, table: Data, model: Model | None = None, earlier: Sequence[Data] = ()
+    ) -> tuple[Problem, list[str]]:
+        """The problem that these data pose, with warnings. ``earlier`` are the revisions before them."""
         model, given = model or self.model, dict(self.given)
         seen = Observations(model, table, cast(Observing, given), frees_start(given.get("free"), model))
-        problem = Problem(seen, cast(Posing, given), (), cast(Posing, self.usual))
+        if earlier:
+            seen.shares = newest_shares(seen, earlier)
+        problem = Problem(
+            seen, cast(Posing, given), read_walks(given.get("drift"), seen.model), cast(Posing, self.usual)
+        )
         if self.asked.of:
             problem.running._system.observe(self.asked.of, "--of", seen.line.calendar)
         check_sizes(problem)
         return problem, [*seen.model._warnings, *table.warnings, *seen.warnings, *misreadings(problem)]
+
+
+def _taken_from_table(called: dict[str, Any]) -> dict[str, str]:
+    """Take out of ``set`` the names that are set to a column of the table ``values``, as in N=population."""
+    if "values" not in called:
+        return {}
+    if "each" not in called:
+        raise InputError(
+            "--values gives each place its own numbers, but there are no places", "Add --each location."
+        )
+    source = called["values"] = Source(called["values"])
+    given = assignments(called.get("set"), "--set")
+    own = {
+        name: value
+        for name, value in given.items()
+        if isinstance(value, str) and matching(value, source.columns)
+    }
+    called["set"] = {name: value for name, value in given.items() if name not in own}
+    return own
+
+
+def _chosen(where: Any) -> list[str]:
+    """The labels that --where keeps."""
+    values = (
+        where.values()
+        if isinstance(where, Mapping)
+        else (text.partition("=")[2] for text in listed(where, "--where"))
+    )
+    return [str(value).strip() for value in values if isinstance(value, str | int)]
 
 
 def levels_of(given: Any) -> tuple[float, ...]:

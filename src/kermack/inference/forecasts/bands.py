@@ -11,7 +11,6 @@ import numpy as np
 from kermack.base.arrays import Floats
 from kermack.base.progress import part, tell
 from kermack.engines.observing import drawn_from
-from kermack.engines.running import Batch
 from kermack.inference.observing import Series, parts_of
 from kermack.inference.search import Expectation, Problem, Read, Solution, stacked
 from kermack.model.equations import LOGICAL, Measure
@@ -48,8 +47,8 @@ def plausible_reads(solution: Solution, expected: Expectation) -> tuple[Read, Fl
         for trace, inputs, own in solution.plausible(expected):
             reads.append(expected.read(trace, inputs))
             spreads.append(own)
-            if isinstance(trace, Batch) and trace.explanations:
-                error = error or trace.error(min(trace.explanations))
+            if (batch := trace.source) and batch.explanations:
+                error = error or batch.error(min(batch.explanations))
     read = stacked(reads)
     ran = np.asarray(np.isfinite(expected.centres(read)).all(axis=1))
     if ran.mean() < 0.5:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,27 +54,29 @@ def weighted_interval_score(observed: Floats, quantiles: Floats, levels: ArrayLi
     )
 
 
-def baseline(seen: Observations, past: Series, held: Series, rng: np.random.Generator) -> Floats:
+def no_change(
+    seen: Observations, past: Series, held: Series, rng: np.random.Generator, levels: Sequence[float] = LEVELS
+) -> Floats:
     """Quantiles for "no change": a random walk from the last value, by past changes of either sign."""
     spacing = seen.line.spacing
-    levels = past.values / past.lengths(seen.line)
+    rates = past.values / past.lengths(seen.line)
     gaps = np.diff(seen.line.model_time(np.concatenate([past.time, held.time]))) / spacing
-    changes = np.diff(levels) / np.sqrt(gaps[: len(levels) - 1]) if len(levels) > 1 else np.zeros(1)
+    changes = np.diff(rates) / np.sqrt(gaps[: len(rates) - 1]) if len(rates) > 1 else np.zeros(1)
     walk, quantiles = np.zeros(_PATHS), []
-    for gap in gaps[len(levels) - 1 :]:
+    for gap in gaps[len(rates) - 1 :]:
         walk += np.sqrt(gap) * rng.choice(np.concatenate([changes, -changes]), _PATHS)
-        quantiles.append(levels[-1] + np.quantile(np.concatenate([walk, -walk]), LEVELS))
+        quantiles.append(rates[-1] + np.quantile(np.concatenate([walk, -walk]), levels))
     found = np.transpose(quantiles) * held.lengths(seen.line)
     return np.asarray(np.maximum(found, 0) if past.values.min() >= 0 else found)
 
 
-def score(
+def holdout_score(
     seen: Observations, past: Series, held: Series, quantiles: Floats, rng: np.random.Generator
 ) -> Score:
     observed = held.values
     quantiles = quantiles[:, : len(observed)]
     ours = weighted_interval_score(observed, quantiles).mean()
-    naive = weighted_interval_score(observed, baseline(seen, past, held, rng)).mean()
+    naive = weighted_interval_score(observed, no_change(seen, past, held, rng)).mean()
 
     def coverage(tail: float) -> float:
         place = LEVELS.index(tail)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         plausible_spreads as plausible_spreads,
         pooled_deviation as pooled_deviation,
     )
+    from .nowcast import MAX_REVISIONS as MAX_REVISIONS, newest_shares as newest_shares
     from .observations import Observations as Observations, Observing as Observing, parts_of as parts_of
     from .series import Series as Series, listing as listing
     from .weekdays import weekdays_of as weekdays_of

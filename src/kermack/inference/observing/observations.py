@@ -44,6 +44,9 @@ class Observations:
 
     def __init__(self, model: Model, data: Data, given: Observing, free: bool = False) -> None:
         self.data, negative = data, given.get("negative")
+        self.shares: dict[
+            str, Floats
+        ] = {}  # for some columns, how complete the newest rows are, from the last back
         if negative is not None and (not isinstance(negative, str) or negative not in TREATMENTS):
             raise InputError(f'--negative cannot be "{negative}"', "Give missing, zero or merge.")
         self.meanings, self.warnings = meanings_of(given.get("observe"), given.get("noise"), data, model)
@@ -106,6 +109,14 @@ class Observations:
             time, values = self._known(self._input(series.meaning, name))
             columns[name] = values[np.maximum(time.searchsorted(series.time, side="right") - 1, 0)]
         return Rows(self.line.model_time(series.time), self.line.model_time(series.since), columns)
+
+    def completeness(self, series: Series) -> Floats:
+        """For each row, the share of its final value that the data hold so far. Rows to come are forecast whole."""
+        shares, newest = self.shares.get(series.column, np.ones(0)), self.data.time[::-1]
+        found = np.ones(len(series.time))
+        for time, share in zip(newest, shares, strict=False):
+            found[series.time == time] = share
+        return found
 
     def _input(self, meaning: Meaning, name: str) -> str:
         """The data's column for a name that the model does not declare."""

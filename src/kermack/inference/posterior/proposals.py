@@ -14,6 +14,7 @@ from kermack.base.arrays import Floats
 _FREEDOM = 7
 _MOST_PARTS = 5
 _WIDE = 6  # the directions of a part on which its others may bend
+_MOST_DRAWS = 16_000
 _ROUNDS = 8  # of expectation-maximisation
 _SCORES = np.linspace(-2.4, 2.4, 17)
 
@@ -50,13 +51,13 @@ class Bent:
         along = (draws - self.centre) @ self.shrink
         terms, total = self._terms(along.T).T, weights.sum()
         weighted = terms * weights[:, None]
-        gram, cross = weighted.T @ terms, weighted.T @ along
+        gram, cross, squares = weighted.T @ terms, weighted.T @ along, weights @ along**2
         for axis in range(1, self.size):
             own = np.flatnonzero(np.concatenate([np.arange(-1, self.size), self.pairs[0]]) < axis)
             if total < 15 * len(own):
                 break
             fit = np.linalg.solve(gram[np.ix_(own, own)] + 1e-3 * np.eye(len(own)), cross[own, axis])
-            left = weights @ (along[:, axis] - terms[:, own] @ fit) ** 2 / total * (1 + 6 * len(own) / total)
+            left = max(squares[axis] - fit @ cross[own, axis], 0) / total * (1 + 6 * len(own) / total)
             if left < 0.9:
                 self.bends[own, axis], self.scales[axis] = fit, math.sqrt(left) + 1e-6
         return self
@@ -171,5 +172,6 @@ class Warped:
 
 def shaped_like(draws: Floats, rng: np.random.Generator, plain: bool = False) -> Mixture:
     """One part if ``plain``; otherwise a blend that is never much worse than the best of its kinds."""
+    draws = draws[:: len(draws) // _MOST_DRAWS + 1]
     whole = fitted_mixture(draws, rng, 1)
     return whole if plain else Mixture([whole, fitted_mixture(draws, rng), Warped(draws, rng)], [1, 5, 4])

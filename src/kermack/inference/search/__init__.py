@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         Runs as Runs,
         stacked as stacked,
     )
-    from .profiles import Profile as Profile
+    from .profiles import Profile as Profile, normal_profiles as normal_profiles
     from .solution import (
         Draws as Draws,
         Mixing as Mixing,
@@ -39,6 +39,12 @@ if TYPE_CHECKING:
         Space as Space,
         frees_start as frees_start,
         is_date as is_date,
+    )
+    from .walks import (
+        Knots as Knots,
+        read_walks as read_walks,
+        steering_of as steering_of,
+        transitions as transitions,
     )
 else:
     __getattr__ = on_demand(__name__)

@@ -20,6 +20,7 @@ from kermack.engines.running import Batch, Runner, Trace
 from kermack.inference.observing import Observations, Series, groups_of, weekdays_of
 from kermack.inference.search import free_r0 as threshold, unknowns
 from kermack.inference.search.local import Priors
+from kermack.inference.search.walks import Knots, Walk, with_levels
 from kermack.model.equations import START, Handles
 from kermack.model.model import Model
 
@@ -50,7 +51,7 @@ class Problem:
     """
 
     def __init__(
-        self, seen: Observations, given: Posing, drifting: Sequence[str] = (), usual: Posing | None = None
+        self, seen: Observations, given: Posing, walks: Sequence[Walk] = (), usual: Posing | None = None
     ) -> None:
         model, line = seen.model, seen.line
         self.seen, self.line, self.method = seen, line, method_named(given.get("method") or "ode")
@@ -59,12 +60,14 @@ class Problem:
             raise InputError(
                 f"the {self.method} method takes no --dt", "For fixed steps, add --method discrete."
             )
-        self.groups = groups_of(seen.series, model, pooling=not drifting and self.method not in STOCHASTIC)
+        self.groups = groups_of(seen.series, model, pooling=not walks and self.method not in STOCHASTIC)
         self.weekdays = weekdays_of(seen)
         spreads = [group.spread for group in self.groups if group.spread]
         factors = {name: value for each in self.weekdays for name, value in each.free.items()}
         free = unknowns.free_names(
-            given.get("free"), model, [*spreads, *(n for w in self.weekdays for n in w.names)]
+            with_levels(given.get("free"), walks, model),
+            model,
+            [*spreads, *(n for w in self.weekdays for n in w.names)],
         )
         self.floats = unknowns.frees_start(free, model)
         named = [name for name in free if not (self.floats and name == "start")]
@@ -93,7 +96,10 @@ class Problem:
         self._dates = [
             i for i, name in enumerate(named) if start == "clock" and unknowns.is_date(name, model)
         ]
-        self.handles = Handles(start, tuple(drifting))
+        self.handles = Handles(start, tuple(walk.name for walk in walks))
+        latest = described[len(named)].high if self.floats else line.origin
+        step = self.dt or (1.0 if self.method == "discrete" else None)
+        self.knots = Knots(walks, seen, self.earliest, latest, step) if walks else None
         self.effort, self.stiff = (
             _EFFORTS[2 if self.method in STOCHASTIC else self.method == "discrete"],
             False,
@@ -239,11 +245,12 @@ class Expectation:
         log: int = 0,
     ) -> None:
         self.problem, self.series, line = problem, series, problem.line
-        self._running = {
+        self.running: dict[str, Any] = {
             "stiff": problem.stiff if stiff is None else stiff,
             "effort": effort or problem.effort,
             "log": log,
         }
+        self._shares = [problem.seen.completeness(each) for each in series] if problem.seen.shares else []
         dt = problem.dt or (1.0 if problem.method == "discrete" else None)
         grid = (
             Grid.suiting(problem.earliest, line.spacing, line.unit, problem.method, dt)
@@ -271,7 +278,7 @@ class Expectation:
             method=problem.method,
             dt=problem.dt,
             history=problem.history or bool(len(self.more)),
-            **self._running,  # type: ignore[arg-type]
+            **self.running,
         )
 
     @functools.cached_property
@@ -314,6 +321,8 @@ class Expectation:
         found, failed = [], trace.failed
         for group in self.problem.groups:
             parts = [self.readings[member](trace, inputs) for member in group.members]
+            for own, member in zip(parts, group.members, strict=True) if self._shares else ():
+                own[group.law.located - 1] = own[group.law.located - 1] * self._shares[member]
             args = (
                 parts[0]
                 if len(parts) == 1

@@ -19,6 +19,7 @@ from kermack.inference.search.local import Local
 from kermack.inference.search.multistart import Found
 from kermack.inference.search.objective import Objective
 from kermack.inference.search.optimiser import covariance, minimise
+from kermack.inference.search.problem import Problem
 
 _ROUNDS, _DOUBTS = 50, 8
 _LONGEST = 2.5  # step of a coordinate
@@ -285,3 +286,25 @@ class Profiler:
         stops |= {walk.sign * walk.end: walk.level for walk in (down, up) if walk.end and not walk.open}
         offsets, roots = np.transpose(sorted(stops.items()))
         return Profile(ends[0], ends[1], bool(down.open), bool(up.open), value(offsets), roots**2)
+
+
+def normal_profiles(problem: Problem, found: Found, cutoff: float) -> dict[str, Profile]:
+    """Those of a likelihood that is normal on the scales of search, with what is derived on a log scale."""
+    space, derived = problem.space, Derived(problem, found.point)
+    profiler = Profiler(Objective(problem), found, derived, cutoff)
+    spread, roots, profiles = covariance(found.curvature), np.linspace(-1, 1, 9) * math.sqrt(cutoff), {}
+    for index, (name, gradient) in enumerate(zip(profiler.names, profiler.gradients, strict=True)):
+        own = index < len(space.names)
+        loose = np.where(found.curvature.diagonal() > 0, gradient, gradient * own)
+        error = math.sqrt(max(loose @ spread @ loose, 0))
+        places = profiler.centre[index] + np.clip(roots * error, -_FAR, _FAR)
+        if own:
+            places = np.clip(places, space.low[index], space.high[index])
+            values = space.centre[index] + space.scale[index] * np.sinh(places)
+        else:
+            values = profiler.scales[index - len(space.names)] * np.sinh(places)
+        wide = bool(error * roots[-1] > _FAR)
+        limits = (space.unknowns[index].low, space.unknowns[index].high) if own else (0.0, math.inf)
+        ends = limits if wide else (float(values[0]), float(values[-1]))
+        profiles[name] = Profile(*ends, wide, wide, values, roots**2)
+    return profiles

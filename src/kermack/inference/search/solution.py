@@ -16,7 +16,6 @@ from scipy import special
 
 from kermack.base.arrays import Floats
 from kermack.engines.observing import drawn_from
-from kermack.engines.running import Batch
 from kermack.inference.observing import plausible_spreads
 from kermack.inference.search.derived import Derived
 from kermack.inference.search.local import Local, Priors
@@ -120,8 +119,8 @@ class Solution:
 
     def firings(self, expected: Expectation) -> list[tuple[float, int, bool]]:
         """When the interventions of the best run begin and end. The expectation must keep a log."""
-        trace = self.best(expected).trace
-        return trace.firings(0) if isinstance(trace, Batch) else []
+        batch = self.best(expected).trace.source
+        return batch.firings(0) if batch else []
 
     def path(self, name: str) -> tuple[Floats, Floats]:
         """The knots of a parameter that drifts, and the factor on it at each."""

@@ -71,6 +71,18 @@ class Source:
         self._parsed: dict[str, Parsed] = {}
         self._lock = threading.Lock()
 
+    @property
+    def name(self) -> str:
+        return self._table.name
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._table.columns)
+
+    def line(self, row: int) -> int:
+        """Where one of the rows that ``where`` keeps stands in the file."""
+        return int(self._table.lines[self._kept[row]])
+
     def labels(self, column: str) -> list[str]:
         """The distinct labels of the rows that ``where`` keeps, as written and in order of appearance."""
         return self._labels.among(self._named(column), self._kept)
@@ -96,6 +108,11 @@ class Source:
             else self._parse(options, by).revisions
         )
         return found.dates(self._kept) if found else []
+
+    @property
+    def latest(self) -> DataOptions:
+        """The option that reads the last revision, where there are some and none has been chosen."""
+        return {"as_of": dates[-1]} if "as_of" not in self._options and (dates := self.revisions) else {}
 
     def read(self, **more: Unpack[DataOptions]) -> Data:
         """The series under further options. A row must meet both the first ``where`` and this one."""

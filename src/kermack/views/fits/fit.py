@@ -55,12 +55,15 @@ def draw_fit(fit: Fit, ax: Any = None, *, kind: str = "fit", log: bool = False, 
         )
     )
     for index, column in enumerate(columns):
-        _panel(fit, panels[index], index, column, log)
+        column_panel(fit, panels[index], index, column, log)
     for panel, (name, trend) in zip(panels[len(columns) :], trends.items(), strict=False):
         _trend(fit, panel, name, trend, log and name != "Rt")
     for spare in panels[count:]:
         spare.set_visible(False)
-    for panel in panels[max(count - across, 0) : count]:
+    for panel in [
+        *panels[max(count - across, 0) : count],
+        *panels[max(own - across, 0) : own][: across * (not fit.drift)],
+    ]:
         fit_checks.label_time(fit, panel)
         panel.tick_params(labelbottom=True)
     panels[0].set_title(_title(fit))
@@ -105,7 +108,7 @@ def _title(fit: Fit) -> str:
     return f"{name}: $R_0$ = {threshold.value:.3g}{ends}"
 
 
-def _panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
+def column_panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
     observed, curve, seen = fit.observed[column], fit.curves[column], fit._problem.seen
     per, lengths = "", fit._rows[index].lengths(seen.line)
     if (
