@@ -105,6 +105,7 @@ class Frame:
         self.storage, self.b, self.graph, self.strata = storage, storage.b, storage.graph, storage.strata
         self.stored, self.time, self.state = stored, time, state
         self.scalars: dict[int, Value] = {}
+        self._segments: dict[tuple[str, int], Value] = {}
 
     def _known(self, node: int) -> bool:
         return node in self.stored or node in self.scalars
@@ -209,9 +210,11 @@ class Frame:
     def _lookup(self, time: Value, table: int, column: int) -> Value:
         """A column of the segment that holds ``time``, found by bisection."""
         b, segments = self.b, self.storage.tables[table]
-        first, remaining = b.local(0), b.local(segments.size // 4, 1)
-        with b.masked(None), b.while_(lambda: remaining > 1):
-            half = remaining >> 1
-            first.set(first + half, where=segments.gather((first + half) << 2) <= time)
-            remaining.set(remaining - half)
-        return segments.gather((first << 2) + column)
+        if (key := (time.ref, table)) not in self._segments:
+            first, remaining = b.local(0), b.local(segments.size // 4, 1)
+            with b.masked(None), b.while_(lambda: remaining > 1):
+                half = remaining >> 1
+                first.set(first + half, where=segments.gather((first + half) << 2) <= time)
+                remaining.set(remaining - half)
+            self._segments[key] = first << 2
+        return segments.gather(self._segments[key] + column)

@@ -14,6 +14,7 @@ from kermack.compiler.values import Value, fma, select, smaller
 
 _GOLDEN = 0x9E3779B97F4A7C15
 _INVERT_BELOW = 80.0  # smaller means are drawn by inversion, and larger ones by rejection
+_STEADY = 1e-12  # a smaller variance is none
 _LONGEST_SEARCH = 220  # at a mean of 80, the chance of a larger count is below 1e-35
 
 
@@ -75,6 +76,28 @@ class Stream:
         with b.where(mean >= _INVERT_BELOW):
             self._reject_poisson(count, mean)
         return count.now
+
+    def gamma(self, variance: Value) -> Value:
+        """A gamma variate with mean 1 (Marsaglia and Tsang 2000)."""
+        b, found = self.b, self.b.local(1.0)
+        with b.where(b.lanes(variance) > _STEADY):
+            boosted = variance > 1.0  # a shape below 1 is drawn as one more, and then shrunk
+            d = 1.0 / variance + (boosted.number() - 1 / 3)
+            c = 1.0 / maths.sqrt(9.0 * d)
+            waiting = b.local(True)
+            with b.while_(lambda: waiting):
+                radius = maths.sqrt(-2.0 * maths.log_positive(self.uniform()))
+                normal = radius * maths.cos(2 * math.pi * self.uniform())
+                root, u, square = fma(c, normal, 1.0), self.uniform(), normal * normal
+                cube = root * root * root
+                found.set(d * cube * variance)
+                waiting.set((root <= 0.0) | (u > fma(-0.0331 * square, square, 1.0)))
+                with b.where(waiting & (root > 0.0)):
+                    excess = fma(d, 1.0 - cube + maths.log_positive(cube), 0.5 * square)
+                    waiting.set(maths.log_positive(u) > excess)
+            with b.where(b.lanes(boosted)):
+                found.set(found * maths.exp(variance * maths.log_positive(self.uniform())))
+        return found.now
 
     def _invert(self, first: Value, ratio: Callable[[Value], Value]) -> Value:
         """Search upward from the chance of zero; ``ratio(1 / k)`` is P(k) / P(k - 1)."""

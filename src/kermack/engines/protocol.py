@@ -34,10 +34,11 @@ class Variant(NamedTuple):
     history: bool = False  # the counts and the controls at every output time
     peaks: int = 0  # 1: of each compartment; 2: also of each of its strata
     wide: bool = False  # a run in each lane
+    resumed: bool = False  # each run goes on from the summary of an earlier one
 
 
 class Header(NamedTuple):
-    """A kernel's arguments. The first eleven are addresses."""
+    """A kernel's arguments. Up to ``steering``, they are addresses."""
 
     data: int
     rows: int
@@ -48,6 +49,8 @@ class Header(NamedTuple):
     tables: int
     shared: int  # see Shared
     plan: int
+    earlier: int  # the summaries that resumed runs go on from. One whose time is later than the start has yet to begin
+    sources: int  # for each resumed run, the place of its row; then for each, that of its earlier summary
     knots: int  # the times at which runs are steered, with infinity after the last
     steering: int  # run, knot, column: the steered controls, then perhaps a state to take on, or NaN to keep one's own
     steering_stride: int
@@ -103,8 +106,9 @@ class Layout:
         self.n_values = system.n_states + system.n_counts * variant.counts
         self.columns = self.n_values + system.n_controls if variant.history else system.n_states
         sizes = (self.n_values, system.n_controls, *[len(self.tracks)] * 2, *[len(system.triggers)] * 2)
-        edges = list(accumulate(sizes, initial=5))
-        self.values, self.controls, self.peak, self.peak_time, self.first, self.fired = map(
+        remembered = sum(5 + sum(1 + 2 * s.control.size for s in each.settings) for each in system.triggers)
+        edges = list(accumulate([*sizes, remembered * variant.resumed], initial=5))
+        self.values, self.controls, self.peak, self.peak_time, self.first, self.fired, self.memory = map(
             slice, edges, edges[1:]
         )
         self.size = edges[-1]

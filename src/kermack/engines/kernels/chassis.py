@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ from kermack.engines.kernels.triggers import Triggers
 from kermack.engines.protocol import Layout, Shared, Status, Variant
 
 _WORK_PER_POLL = 200_000  # operations: about a millisecond
+_UNROLLED = 64  # numbers, in the copies that a resumed run makes at each of its many ends
 
 
 class Chassis(RunState):
@@ -23,6 +25,9 @@ class Chassis(RunState):
 
     A step that leaves a lane at a stop, or that ends its run, sets ``paused`` there.
     """
+
+    abreast = False
+    """Whether resumed runs all take as long, so that it is quicker to fill the lanes together."""
 
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
@@ -51,6 +56,9 @@ class Chassis(RunState):
     def step(self) -> None:
         raise NotImplementedError
 
+    def note_stop(self, time: Value) -> None:
+        """Is shown each time at which a switch may flip, past or to come."""
+
     def poll(self) -> None:
         """Rare checks, made between steps."""
 
@@ -63,7 +71,7 @@ class Chassis(RunState):
         more = b.local(True, 1)
         self._park()
         with b.loop() as finished:
-            with b.where(more):
+            with b.where(more & ~self.running.any() if self.abreast and self.variant.resumed else more):
                 more.set(self._refill())
             b.leave(finished, ~self.running.any())
             with b.where(self.paused & self.status.equals(0.0)):
@@ -87,20 +95,27 @@ class Chassis(RunState):
 
     def _refill(self) -> Value:
         """Give each idle lane the next run. True if there may be more."""
-        b, total, row = self.b, self.argument("runs"), self.storage.row
+        b, total = self.b, self.argument("runs")
         with b.where(~self.running):
             with b.each_lane() as lane:
                 run = b.fetch_and_add(self.buffer("shared").cell(Shared.NEXT), 1)
                 self.runs.in_lane(lane)[0] = run
                 with b.where(run < total):
-                    self._copy(
-                        self.buffer("rows").after(run * self.argument("row_stride")),
-                        row.in_lane(lane),
-                        row.size,
-                    )
+                    self._fetch(run, lane)
             with b.where(self.runs[0] < total):
                 self.load()
         return ~(self.runs[0] >= total).any()
+
+    def _fetch(self, run: Value, lane: int | Value) -> None:
+        """Copy a run's row into its lane, and any summary that it goes on from."""
+        row, size, own = self.storage.row, self.storage.row.size, run
+        if self.variant.resumed:
+            sources, width = self.buffer("sources"), self.layout.size
+            own, size = sources[run], self.program.n_constants
+            earlier = self.buffer("earlier").after(sources[run + self.argument("runs")] * width)
+            self._copy(earlier, self.summary.in_lane(lane), width, _UNROLLED)
+        given = self.buffer("rows").after(own * self.argument("row_stride"))
+        self._copy(given, row.in_lane(lane), size, _UNROLLED if self.variant.resumed else 1)
 
     def _copy(self, source: Array, target: Array, size: int, unroll: int = 1) -> None:
         for i in self.b.each(size) if self.b.span > 1 else self.b.range(size, unroll):
@@ -109,10 +124,15 @@ class Chassis(RunState):
     def load(self) -> None:
         """Start the run whose row has been copied in."""
         b, n = self.b, self.system.n_states
-        for entry in b.range(self.summary.size):
-            self.summary[entry] = 0.0
-        self.x.part(0, n).copy(self.storage.row.part(self.program.n_constants))
-        self.x.part(n).fill(0.0)
+        if self.variant.resumed:
+            self.x.copy(self.field(self.layout.values))
+            self.status.set(0.0, where=self.status.equals(float(Status.DONE)))
+        else:
+            for entry in b.range(self.summary.size):
+                self.summary[entry] = 0.0
+            self.summary[Layout.OFF_GRID] = math.nan
+            self.x.part(0, n).copy(self.storage.row.part(self.program.n_constants))
+            self.x.part(n).fill(0.0)
         everyone = Reduction(b, Value.__add__, 0.0)
         for i in b.each(n):
             everyone.add(abs(self.x[i]))
@@ -120,12 +140,22 @@ class Chassis(RunState):
         self.population.set(select(total > 0.0, total, 1.0))
         self.t.set(self.argument("start"))
         if self.program.begins is not None:
-            self.t.set(self.first_moment(larger(self.frame().value(self.program.begins), self.t)))
+            wanted = larger(self.frame().value(self.program.begins), self.t)
+            self.t.set(self.first_moment(wanted))
+            if self.variant.resumed:
+                with b.where((wanted > self.argument("end")) & self.status.equals(0.0)):
+                    self.t.set(wanted)
+                    self.status.set(float(Status.DONE))
         self.running.set(True)
         self.paused.set(True)
         self._seek(self.runs[0], b.lanes(0))
         self.peaks.reset()
-        self.triggers.reset()
+        with (
+            b.where(self.summary[Layout.TIME] > self.argument("start"))
+            if self.variant.resumed
+            else contextlib.nullcontext()
+        ):
+            self.triggers.reset()
         if self.steering:
             self.steering.reset()
         self.begin()
@@ -148,7 +178,9 @@ class Chassis(RunState):
                 b.fetch_and_add(shared.cell(Shared.CANCEL), 1)
         with b.each_lane() as lane:
             target = self.buffer("summary").after(self.runs.in_lane(lane)[0] * self.layout.size)
-            self._copy(self.summary.in_lane(lane), target, self.layout.size)
+            self._copy(
+                self.summary.in_lane(lane), target, self.layout.size, _UNROLLED if self.variant.resumed else 1
+            )
             b.fetch_and_add(shared.cell(Shared.DONE), 1)
         self._seek(self.runs[0], b.lanes(self.argument("n_times")))
         self.running.set(False)
@@ -207,6 +239,7 @@ class Chassis(RunState):
         frame = self.frame()
         for node in self.program.stops:
             for _, time in frame.each(node):
+                self.note_stop(time)
                 following.add(select(time > now, time, math.inf))
         self.stop.set(smaller(following.result(), self.argument("end")))
 

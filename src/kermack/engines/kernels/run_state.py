@@ -27,6 +27,7 @@ class RunState:
         self.detail = self.summary.cell(Layout.DETAIL)
         self.population = b.memory(1).cell(0)
         self.runs = b.memory(1, "int")
+        self._remembered = layout.memory.start
         self.signed = self.system.signed_states()[:: self.system.strata.size]
 
     def new_state(self) -> Array:
@@ -35,12 +36,22 @@ class RunState:
     def field(self, where: slice) -> Memory:
         return self.summary.part(where.start, where.stop - where.start)
 
+    def lasting(self, size: int) -> Memory:
+        """An array that a run needs in order to go on."""
+        if not self.variant.resumed:
+            return self.b.memory(size)
+        self._remembered += size
+        assert self._remembered <= self.layout.memory.stop
+        return self.summary.part(self._remembered - size, size)
+
     def argument(self, name: str) -> Value:
         position = Header._fields.index(name)
         return self.b.argument(position, "float" if position >= FIRST_FLOAT else "int")
 
     def buffer(self, name: str) -> Memory:
-        return self.b.buffer(Header._fields.index(name), "int" if name in ("shared", "plan") else "float")
+        return self.b.buffer(
+            Header._fields.index(name), "int" if name in ("shared", "plan", "sources") else "float"
+        )
 
     def frame(self) -> Frame:
         return self.storage.frame(self.t.now, self.x)

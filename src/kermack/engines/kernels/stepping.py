@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,16 +22,18 @@ def _taken(channel: Channel) -> list[Term]:
 
 
 class Stepping(Chassis):
-    """Every step starts as a restart does: conditions are tested there, and outputs recorded.
+    """A step starts as a restart does, unless nothing is due and there is no condition to test.
 
     The summary's detail is how many times its size a compartment was asked to give in one step, at most.
     """
 
     MOST = 1e300  # the sum of the rates, beyond which the run has blown up
+    abreast = True
 
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
-        self.number = b.var()
+        self.number, self.again = b.var(), b.var("mask")
+        self.conditional = any(each.when is not None or each.until is not None for each in program.triggers)
         self.amounts = self.new_amounts()
 
     def new_amounts(self) -> Array:
@@ -40,7 +41,6 @@ class Stepping(Chassis):
 
     def begin(self) -> None:
         self.number.set(0.0 if self.program.begins is None else self._steps_to(self.t.now))
-        self.summary[Layout.OFF_GRID] = math.nan
 
     def _steps_to(self, time: Value) -> Value:
         return -maths.floor(
@@ -54,8 +54,13 @@ class Stepping(Chassis):
         )
 
     def restart(self) -> None:
+        self.again.set(self.conditional)
         self.arrive(held=self.t.now)
         self.end_if_over()
+
+    def note_stop(self, time: Value) -> None:
+        """At its very time, a switch such as t > 5 has yet to flip."""
+        self.again.set(True, where=abs(time - self.t) <= self.slack())
 
     def step(self) -> None:
         b, per = self.b, self.argument("per")
@@ -70,18 +75,16 @@ class Stepping(Chassis):
         with b.where(self.running & ~self.paused):
             self.advance(after - self.t)
             self.t.set(after)
-            if not (
-                self.program.timed
-                or any(each.when is not None or each.until is not None for each in self.program.triggers)
-            ):
+            self.peaks.note(after, self.x)
+            if not (self.program.timed or self.conditional):
                 with b.where(
-                    total.equals(0.0), rare=True
+                    total.equals(0.0) & ~self.again, rare=True
                 ):  # nothing can happen before the next output or stop
                     ticks = self.argument("ticks")
                     idle = maths.floor((smaller(self.due, self.stop) - after) * per / ticks) - 1.0
                     self.number.set(self.number + larger(idle, 0.0))
                     self.t.set((self.argument("start") * per + self.number * ticks) / per, where=idle > 0.0)
-            self.paused.set(True)
+            self.paused.set(self.again | (self.t + self.slack() >= smaller(self.due, self.stop)))
 
     def advance(self, dt: Value) -> None:
         """Move the state on, given the rates in ``amounts``."""
@@ -158,6 +161,8 @@ class Binomial(Stepping):
 
     def advance(self, dt: Value) -> None:
         b, flows = self.b, self.flows
+        with b.where(self.argument("action").equals(0)):
+            self._shake(dt)
         single = [c for c, channel in enumerate(flows.channels) if [t.change for t in _taken(channel)] == [1]]
         others = [c for c in range(len(flows.channels)) if c not in single]
         if others:
@@ -179,6 +184,17 @@ class Binomial(Stepping):
             flows.apply(
                 self.amounts, self.x, add=True, terms=lambda c: self._terms(c) if id(c) in later else []
             )
+
+    def _shake(self, dt: Value) -> None:
+        """Gamma white noise: a flow's stages share one factor, and so do its strata unless the noise differs by them."""
+        storage, flows = self.storage, self.flows
+        for name, node in {c.flow: c.noise for c in flows.channels if c.noise is not None}.items():
+            factors, axes = storage.new_array(node), self.program.graph[node].axes
+            for place, noise in self.frame().each(node):
+                factors[place] = self.stream.gamma(noise * noise / dt)
+            for channel, part in zip(flows.channels, flows.parts(self.amounts), strict=True):
+                for point in storage.points(channel.axes) if channel.flow == name else ():
+                    part[storage.position(channel.axes, point)] *= factors[storage.position(axes, point)]
 
     def _draw(self, amount: Var, mean: Value, draw: Callable[..., Value], *args: Value) -> None:
         """Set a random amount; or, in a run of the means, its mean."""

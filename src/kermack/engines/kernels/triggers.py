@@ -33,11 +33,10 @@ class _Layers:
     They are replayed in the order they began, so that overlapping ones can end in any order.
     """
 
-    def __init__(self, owners: list[int], value: Array) -> None:
-        b = value.b
+    def __init__(self, run: RunState, owners: list[int], value: Array) -> None:
         self.owners, self.value = owners, value
-        self.began = b.memory(len(owners))  # 0 while not in force
-        self.pairs = b.memory(len(owners) * value.size)
+        self.began = run.lasting(len(owners))  # 0 while not in force
+        self.pairs = run.lasting(len(owners) * value.size)
 
     def pair(self, owner: int) -> Array:
         return self.pairs.part(self.owners.index(owner) * self.value.size, self.value.size)
@@ -59,9 +58,8 @@ class _Layers:
 class Triggers:
     def __init__(self, run: RunState) -> None:
         self.run, self.b, self.all = run, run.b, run.program.triggers
-        b, count = run.b, len(self.all)
         self.first, self.fired = run.field(run.layout.first), run.field(run.layout.fired)
-        self.cycle, self.due, self.ends, self.active, self.was_true = (b.memory(count) for _ in range(5))
+        self.cycle, self.due, self.ends, self.active, self.was_true = map(run.lasting, [len(self.all)] * 5)
         self.logged = run.summary.cell(Layout.LOGGED)
         self.layers: dict[str, _Layers] = {}
         for name, control in run.system.controls.items():
@@ -69,7 +67,7 @@ class Triggers:
                 i for i, each in enumerate(self.all) if any(s.control == control for s in each.settings)
             ]
             if any(self.all[owner].temporary for owner in owners):
-                self.layers[name] = _Layers(owners, self._value(control))
+                self.layers[name] = _Layers(run, owners, self._value(control))
 
     def _value(self, control: Control) -> Array:
         return self.run.storage.controls.part(control.offset, 2 * control.size)

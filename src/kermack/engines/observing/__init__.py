@@ -25,5 +25,7 @@ if TYPE_CHECKING:
         places_in as places_in,
         weekday_shares as weekday_shares,
     )
+    from .streaming import Recent as Recent, Schedule as Schedule, Stream as Stream
+    from .weights import Weights as Weights
 else:
     __getattr__ = on_demand(__name__)

@@ -7,6 +7,7 @@ proportion to the rows, a lag need not be a whole number of cells, and nothing i
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from typing import Any, NamedTuple
@@ -111,6 +112,12 @@ class Delay:
         self.phases, self.lengths, self.kind = kinds[0], kinds[1], self.kind.ravel()
         self._latest: tuple[complex, Floats] | None = None
 
+    def of_kind(self, kind: int) -> Delay:
+        """This delay, for the weights of one kind of row."""
+        twin = copy.copy(self)
+        twin.phases, twin.lengths = self.phases[[kind]], self.lengths[[kind]]
+        return twin
+
     def lags(self, mean: Floats, sd: Floats) -> Floats:
         """How many cells each delay reaches back; NaN if it is no delay, or is past the limit."""
         mean, sd = mean / self.grid.step, sd / self.grid.step
@@ -122,7 +129,7 @@ class Delay:
             legal & ~(lost & (self.cells > MAX_LAG)), np.minimum(reach, min(self.cells, MAX_LAG)), np.nan
         )
 
-    def _weights(self, mean: Floats, sd: Floats, width: int) -> Floats:
+    def weights(self, mean: Floats, sd: Floats, width: int) -> Floats:
         """By delay, kind of row, and recorded value in a window of ``width`` cells."""
         degree, bases = self.grid.degree, _bases(self.grid.degree, self.counting)
         mean, sd = ((each / self.grid.step)[:, None, None] for each in (mean, sd))
@@ -156,16 +163,16 @@ class Delay:
         sizes = np.ceil(np.log2(lags + 8))
         for size in np.unique(sizes[~np.isnan(sizes)]):
             runs = np.flatnonzero(sizes[which] == size)
-            width = self._width(lags[sizes == size].max())
+            width = self.width(lags[sizes == size].max())
             count = max(_PIECE // (width * self.each * len(self.last)), 1)
             for some in (runs[first : first + count] for first in range(0, len(runs), count)):
                 own, places = np.unique(which[some], return_inverse=True)
                 found[some] = self._summed(
-                    values[some], self._weights(pairs[own].real, pairs[own].imag, width)[places]
+                    values[some], self.weights(pairs[own].real, pairs[own].imag, width)[places]
                 )
         return found
 
-    def _width(self, lag: float) -> int:
+    def width(self, lag: float) -> int:
         return math.ceil(lag + float(self.lengths.max())) + 1
 
     def _summed(self, values: Floats, weights: Floats) -> Floats:
@@ -182,7 +189,7 @@ class Delay:
         lag = self.lags(pair.real, pair.imag)[0]
         if np.isnan(lag):
             return np.full((size, len(self.last)), np.nan)
-        weights = self._weights(pair.real, pair.imag, self._width(lag))[0][self.kind]
+        weights = self.weights(pair.real, pair.imag, self.width(lag))[0][self.kind]
         places = (self.last * self.each)[:, None] + np.arange(-weights.shape[1], 0)
         matrix, rows = np.zeros((size, len(self.last))), np.nonzero(places >= 0)
         matrix[places[rows], rows[0]] = weights[rows]

@@ -295,7 +295,8 @@ class Student(Law):
     def log_density(self, y: Floats, *args: Any) -> Any:
         centre, scale, df = args
         constant = special.gammaln((df + 1) / 2) - special.gammaln(df / 2) - np.log(df * math.pi) / 2
-        return constant - np.log(scale) - (df + 1) / 2 * np.log1p(((y - centre) / scale) ** 2 / df)
+        errors = (y - centre) / scale
+        return constant - np.log(scale) - (df + 1) / 2 * np.log1p(errors * errors / df)
 
     def below(self, y: Floats, *args: Any) -> Any:
         return special.stdtr(args[2], (y - args[0]) / args[1])

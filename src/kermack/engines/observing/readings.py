@@ -58,16 +58,23 @@ def weekday_shares(rows: Rows, counting: bool, calendar: Calendar | None, unit: 
     return np.asarray((passed[0] - passed[1]) / np.maximum(end - begin, 1e-9))
 
 
-class _Values(Arrays):
+class RowValues(Arrays):
     """The evaluator at the rows of each run. Without strata, a value is simply by run and row."""
 
     def __init__(
-        self, reading: Reading, trace: Trace, inputs: Mapping[str, Any], at: Any, since: Any
+        self,
+        reading: Reading,
+        trace: Trace,
+        inputs: Mapping[str, Any],
+        at: Any,
+        since: Any,
+        rows: slice = slice(None),
     ) -> None:
         self.system, self.strata, self.graph = trace.system, trace.system.strata, reading.graph
         self.vectors = {}
         self.reading, self.trace, self.at, self.since = reading, trace, at, since
-        self.shape, self.flattened = (trace.runs, len(reading.rows.end)), bool(self.strata.rank)
+        self.rows, self.ends = rows, reading.rows.end[rows]
+        self.shape, self.flattened = (trace.runs, len(self.ends)), bool(self.strata.rank)
         self.inputs = {
             name: self.spread(inputs[name][:, None]) if np.ndim(inputs[name]) == 1 else inputs[name]
             for name in reading.inputs
@@ -94,10 +101,10 @@ class _Values(Arrays):
             )
             return self.by_element(read.transpose(2, 0, 1), node.axes)
         if op == "time":
-            return self.spread(self.reading.rows.end)
+            return self.spread(self.ends)
         if op in ("column", "day"):
             return self.spread(
-                (self.reading.rows.columns if op == "column" else self.reading.days)[node.data]
+                (self.reading.rows.columns if op == "column" else self.reading.days)[node.data][self.rows]
             )
         return super().rule(node, args)
 
@@ -140,8 +147,8 @@ class Reading:
             )
         return placed[1:]
 
-    def _evaluated(self, trace: Trace, inputs: Mapping[str, Any]) -> tuple[_Values, list[Any]]:
-        values = _Values(self, trace, inputs, *self._places(trace.times))
+    def _evaluated(self, trace: Trace, inputs: Mapping[str, Any]) -> tuple[RowValues, list[Any]]:
+        values = RowValues(self, trace, inputs, *self._places(trace.times))
         known = {
             n: values.by_element(self._spread(n, trace, inputs), self.graph[n].axes) for n in self.delays
         }
@@ -160,7 +167,7 @@ class Reading:
             each if np.shape(each) == values.shape else np.broadcast_to(each, values.shape) for each in found
         ]
 
-    def _waits(self, node: int, trace: Trace, inputs: Mapping[str, Any]) -> list[Floats]:
+    def waits(self, node: int, trace: Trace, inputs: Mapping[str, Any]) -> list[Floats]:
         """A delay's mean and deviation, by element and run."""
         arrays = Arrays(trace.system, inputs, graph=self.graph)
         return [
@@ -180,7 +187,7 @@ class Reading:
         found = found.reshape(-1, *values.shape)
         if trace.system.begins is not None and not delay.counting:
             found = found * (past.rows.end >= np.reshape(inputs[START], (-1, 1)))
-        mean, sd = self._waits(node, trace, inputs)
+        mean, sd = self.waits(node, trace, inputs)
         spread = delay(found.reshape(-1, values.shape[1]), mean.ravel(), sd.ravel())
         # The polynomials may overshoot a little where the past leaps from nothing.
         return np.asarray(np.maximum(spread, 0) if found.min() >= 0 else spread).reshape(
@@ -191,7 +198,7 @@ class Reading:
         """How long before its end a row may look. An error if a delay is impossible, or too long."""
         longest = 0.0
         for node, (delay, past) in self.delays.items():
-            mean, sd = (each.ravel() for each in self._waits(node, trace, inputs))
+            mean, sd = (each.ravel() for each in self.waits(node, trace, inputs))
             lags, step = delay.lags(mean, sd), delay.grid.step
             for wrong in np.flatnonzero(np.isnan(lags))[:1]:
                 found = f"a delay has a mean of {number(mean[wrong])} and a deviation of {number(sd[wrong])}"

@@ -104,6 +104,11 @@ class Batch(Trace):
                     f'Intervention "{each.name}" never fired: it tests with ==, and a value that changes '
                     "continuously passes without being met. Use >= or <=, or at for a time."
                 )
+        noisy = [name for name, flow in self.system.declared.flows.items() if flow.noise]
+        if self.method == "exact" and noisy:
+            found["noise"] = (
+                f'The exact method leaves out the noise on flow "{noisy[0]}". For that, use --method binomial.'
+            )
         if self.method not in STEPPING:
             return found
         summary = self.summary[self.ok]

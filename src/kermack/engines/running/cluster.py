@@ -37,7 +37,11 @@ def _on_worker(version: str, task: Callable[..., T], *args: Any) -> T:
 
 
 @contextlib.contextmanager
-def _client(scheduler: Any) -> Iterator[Any]:
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A client of the scheduler, or None if there is none."""
+    if scheduler is None:
+        yield None
+        return
     distributed = require("distributed", "cluster", "--scheduler")
     if isinstance(scheduler, distributed.Client):
         yield scheduler
@@ -58,7 +62,7 @@ def _client(scheduler: Any) -> Iterator[Any]:
 
 def spread(plan: Plan, scheduler: Any, task: Callable[..., T], *args: Any) -> Iterator[T]:
     """``task(piece, *args)`` for the pieces of a plan, in order."""
-    with _client(scheduler) as client:
+    with connected(scheduler) as client:
         threads = max(1, sum(client.nthreads().values()))
         size = min(_LARGEST_PIECE, max(8, -(-plan.runs // (threads * _PIECES_PER_THREAD))))
         starts = range(0, plan.runs, size)
@@ -76,7 +80,7 @@ def farmed(
 ) -> Iterator[T]:
     """``task(*args)`` for each of ``count`` calls, in order: on a cluster, or else on threads."""
     if scheduler is not None:
-        with _client(scheduler) as client:
+        with connected(scheduler) as client:
             yield from _on_cluster(client, task, calls, count, title)
         return
     workers = min(threads or available_threads(), count)

@@ -41,10 +41,14 @@ class _Changing:
 
 
 class Rows:
-    """Makes the rows of one model's runs. A fit asks thousands of times, so what does not vary is kept."""
+    """Makes the rows of one model's runs. A fit asks thousands of times, so what does not vary is kept.
 
-    def __init__(self, program: Program, vary: Sequence[str], start: float) -> None:
+    A method with chance needs whole people, unless the caller takes ``fractions``.
+    """
+
+    def __init__(self, program: Program, vary: Sequence[str], start: float, fractions: bool = False) -> None:
         self.program, self.system, self.method = program, program.system, program.method
+        self.whole = self.method in STOCHASTIC and not fractions
         self.vary, self.start = vary, start
         self._kept: Floats | None = None
         self._changing: tuple[_Changing, _Changing] | None = None
@@ -64,10 +68,10 @@ class Rows:
         np.maximum(state, least, out=state)
         for wrong, _ in refusals:
             state[:, np.broadcast_to(wrong, count)] = 0
-        if self.method in STOCHASTIC:
-            state = self._whole_people(state)
+        if self.whole:
+            state = self.whole_people(state)
         rows = self.program.rows(inputs, self.start, state)
-        refillable = not self.vary or not (system.strata.rank or self.method in STOCHASTIC)
+        refillable = not self.vary or not (system.strata.rank or self.whole)
         if initial is None and count and not refusals and refillable:
             self._kept = rows[:1].copy()
         return rows, refusals
@@ -97,7 +101,7 @@ class Rows:
                 rows[:, program.n_constants + system.blocks[bound.name].start] = value
         return rows
 
-    def _whole_people(self, state: Floats) -> Floats:
+    def whole_people(self, state: Floats) -> Floats:
         rounded, most = state.round(), MAX_PEOPLE[self.method]
         for row, run in np.argwhere(
             (np.abs(state - rounded) > 1e-9 + 1e-13 * np.abs(state)) | (state > most)

@@ -47,6 +47,7 @@ class Steer(NamedTuple):
 
 _UNSTEERED = Steer(np.zeros(0), np.zeros((1, 0, 0)))
 _NEVER = np.array([np.inf])
+_NOWHERE = np.zeros(1, np.int64)
 
 
 def address(array: NDArray[Any]) -> int:
@@ -76,10 +77,12 @@ class Job:
         self.summary = np.zeros((runs, layout.size))
         self.log = np.empty((runs, log_size, 3)) if log_size else None
         self.action, self.steer = 0, steer or _UNSTEERED
+        self.earlier, self.sources = _NEVER, _NOWHERE
+        self.quick = runs <= _QUICK_RUNS
         self._knots = self._steering = _NEVER
-        if steer:  # a lane that has passed its last knot still reads a row
-            self._knots = np.append(steer.knots, np.inf)
-            self._steering = np.append(steer.table, np.zeros(steer.table.shape[2]))
+        if self.steer.knots.size:  # a lane that has passed its last knot still reads a row
+            self._knots = np.append(self.steer.knots, np.inf)
+            self._steering = np.append(self.steer.table, np.zeros(self.steer.table.shape[2]))
         self.plan = kernel.dependencies.plan(rows) if kernel.dependencies else None
 
     def header(
@@ -96,6 +99,8 @@ class Job:
             kernel.tables,
             shared,
             0 if self.plan is None else address(self.plan),
+            0 if self.earlier is _NEVER else address(self.earlier),
+            0 if self.sources is _NOWHERE else address(self.sources),
             address(self._knots),
             address(self._steering),
             self.steer.table[0].size if len(self.steer.table) > 1 else 0,
@@ -115,13 +120,14 @@ class Job:
     def run(self, first_run: int, seed: int, threads: int | None, halt: bool) -> bool:
         """Fill the buffers; true if no run failed. With ``halt``, runs after a failed one may be left undone."""
         kernel = self.kernel
-        if self.runs <= _QUICK_RUNS:
+        if self.quick:
             block = np.zeros(kernel.workspace + 8 + Shared.SIZE, np.int64)
             shared = address(block)
             header = self.header(shared, first_run=first_run, seed=seed, polls=_QUICK_POLLS, halt=halt)
             kernel.machine.call(header.packed(), _aligned(shared + 8 * Shared.SIZE))
             if block[Shared.DONE] == self.runs or block[Shared.CANCEL]:
                 return not block[Shared.FAILED]
+            self.quick = False
         counters = np.zeros(Shared.SIZE, np.int64)
         packed = self.header(address(counters), first_run=first_run, seed=seed, halt=halt).packed()
         count = min(threads or available_threads(), -(-self.runs // kernel.width))

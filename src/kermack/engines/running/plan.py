@@ -14,8 +14,8 @@ from kermack.base.errors import InputError
 from kermack.base.methods import STEPPING, STOCHASTIC, method_named
 from kermack.base.progress import part
 from kermack.engines.running.batch import Batch
-from kermack.engines.running.default_step import default_step
 from kermack.engines.running.runner import MAX_VALUES, Runner
+from kermack.engines.running.step_choice import default_step
 from kermack.formats.changes import Changes
 from kermack.model.model import Model
 from kermack.model.moments import time_given

@@ -41,6 +41,7 @@ class Runner:
     for one run and that for batches. ``effort`` scales the limits of work, and ``log`` is how many firings to keep.
     Without ``stiff``, a stiff run fails instead of going to the slow solver. Runs that are ``cycling`` through many
     periods go there a hundred times later, since it too must follow each period, and takes one run at a time.
+    With ``fractions``, a method with chance need not start from whole people. ``resumed`` runs are a swarm's.
     """
 
     def __init__(
@@ -62,6 +63,8 @@ class Runner:
         log: int = 0,
         stiff: bool = True,
         cycling: bool = False,
+        fractions: bool = False,
+        resumed: bool = False,
     ) -> None:
         self.method = method_named(method)
         self.vary = [model._input(name) for name in vary]
@@ -82,7 +85,7 @@ class Runner:
         self.dt = 1.0 if dt is None else options.positive(dt, "--dt")
         step = self._step(start, end) if stepping else (1.0, 1.0)
         self.kernel = kernel = kernel_of(
-            system, Variant(method, counts, history, min(peaks, 1 + bool(system.strata.rank)), wide)
+            system, Variant(method, counts, history, min(peaks, 1 + bool(system.strata.rank)), wide, resumed)
         )
         work = kernel.cost + 100
         most = 2e8 * effort if method == "exact" else max(MAX_OPERATIONS * effort / work, 2e4)
@@ -96,7 +99,7 @@ class Runner:
         padded = np.concatenate([self.times, [np.inf]])
         self.settings = Settings(padded, float(start), end, rtol or RTOL, 0.0, *step, most, stiff_steps)
         self.effort, self.log = effort, log if system.triggers else 0
-        self._rows = Rows(kernel.program, self.vary, float(start))
+        self._rows = Rows(kernel.program, self.vary, float(start), fractions)
 
     def given(self, model: Model) -> Runner:
         """This runner for a model of the same system, with other numbers."""

@@ -27,7 +27,7 @@ _RARE = 0.005  # the chance of a false alarm, for each test of the residuals
 
 def about_fit(solution: Solution, means: Floats, residuals: Floats) -> Iterator[str]:
     """All of them. ``residuals`` are in standard deviations of the noise."""
-    problem, posterior, batch = solution.problem, solution.posterior, solution.fitted[0].trace.source
+    problem, posterior, batch = solution.problem, solution.posterior, solution.engine_runs()
     if batch:
         yield from batch.warnings().values()
         yield from _idle(problem, batch)
@@ -112,6 +112,8 @@ def about_search(problem: Problem, found: Found, cutoff: float) -> Iterator[str]
             )
         elif each.kind == "factor" and values[index] < 1e-6:
             continue  # nothing is reported on that day
+        elif each.kind == "walk":
+            continue  # it may well not drift, or not revert
         elif space.capped[index] and found.point[index] >= space.high[index]:
             yield (
                 f"{each.name} has no upper limit: the data pull it ever higher, and the search stopped at "
@@ -199,7 +201,9 @@ def about_profiles(problem: Problem, found: Found, profiles: Mapping[str, Profil
         if index is None and name != "R0":
             continue
         if index is not None and (
-            index >= space.used or not space.low[index] < found.point[index] < space.high[index]
+            index >= space.used
+            or space.unknowns[index].kind == "walk"
+            or not space.low[index] < found.point[index] < space.high[index]
         ):
             continue
         sides = ["below"] * profile.open_low + ["above"] * profile.open_high

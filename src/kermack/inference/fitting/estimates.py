@@ -12,6 +12,7 @@ import numpy as np
 from kermack.analysis.threshold import herd_immunity
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
+from kermack.base.methods import STOCHASTIC
 from kermack.base.result import Result
 from kermack.inference.fitting import cautions
 from kermack.inference.fitting.request import Asked
@@ -76,6 +77,14 @@ class Estimates(Result):
         self.standard_error = solution.standard_error
         self.aic = 2 * solution.count - 2 * self.log_likelihood
         best = dict(zip(problem.space.names, problem.space.values(point).tolist(), strict=True))
+        if (
+            problem.method in STOCHASTIC
+        ):  # whole people come back from the scale of search with a rounding error
+            best |= {
+                each.name: round(best[each.name], 7)
+                for each in problem.space.unknowns
+                if each.kind == "people"
+            }
         factors = problem.factors(problem.space.values(point[None]))
         for each in problem.weekdays:  # all seven in their order, before the spreads
             told = [name for name in each.names if name in (*each.free, *each.following)]

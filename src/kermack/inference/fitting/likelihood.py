@@ -19,6 +19,7 @@ from kermack.formats.loading import ModelLike
 from kermack.inference.fitting.cautions import impossible_rows
 from kermack.inference.fitting.request import Request, Scoring
 from kermack.inference.fitting.summary import setting_rows
+from kermack.inference.forecasts import Trend
 from kermack.inference.search import ITERATIONS, Objective, Problem, Scored, minimise, unscorable
 from kermack.tables.shapes import read_data
 
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 class Likelihood(Result):
     """The ``log_likelihood``, with its ``standard_error`` where it is found by simulation, and otherwise 0.
 
-    ``estimated`` has the best value of each spread or weekday's factor that the model leaves out.
+    ``estimated`` has the best value of each spread or weekday's factor that the model leaves out. A particle filter
+    gives the ``states``: each compartment's median and 95% range, given the rows up to each time.
     """
 
     _view = "fits.likelihood:draw_likelihood"
@@ -40,6 +42,7 @@ class Likelihood(Result):
         self._problem, self._scored, self.estimated = problem, scored, estimated
         self.model, self.method, self.seed = problem.seen.model, problem.method, scored.seed
         self.log_likelihood, self.standard_error = scored.log_likelihood, scored.standard_error
+        self.states: dict[str, Trend] = scored.states or {}
         self.warnings = [*warnings, *scored.warnings]
 
     def to_pandas(self) -> pd.DataFrame:
@@ -63,13 +66,15 @@ class Likelihood(Result):
             "method": self.method,
             "estimated": self.estimated,
             **self._scored.facts,
+            **({} if self.seed is None else {"seed": self.seed}),
         }
 
     def _sections(self) -> list[Section]:
-        error = f" ± {number(self.standard_error, 2)} (standard error)" * (self.method in STOCHASTIC)
+        error = f" ± {number(self.standard_error, 2)} (standard error)" * (self.standard_error > 0)
         rows: list[Sequence[Cell]] = [
             *setting_rows(self._problem),
-            *((key, str(value)) for key, value in self._scored.facts.items()),
+            *((key, f"{value:,}") for key, value in self._scored.facts.items() if key != "dt"),
+            *[("seed", str(self.seed))] * (self.seed is not None),
             ["log-likelihood", number(self.log_likelihood, 7) + error],
             *self.estimated.items(),
         ]
@@ -91,7 +96,14 @@ def likelihood(model: ModelLike, data: Any, **keywords: Unpack[Scoring]) -> Like
         problem, warnings = request.problem(read_data(data, **request.reading))
         known = {name for each in problem.seen.meanings for name in each.observation.values}
         held = np.array([name in known for name in problem.space.names], bool)
-        point, scored = _exactly(problem, held)
+        if problem.method in STOCHASTIC:
+            from kermack.inference.particles import filtered_likelihood
+
+            point, scored = filtered_likelihood(
+                problem, held, request.sizes, request.seed, request.given.get("scheduler")
+            )
+        else:
+            point, scored = _exactly(problem, held)
     values = problem.space.values(point)
     estimated = {
         name: float(x) for name, x, fixed in zip(problem.space.names, values, held, strict=True) if not fixed

@@ -19,6 +19,7 @@ from kermack.formats.loading import ModelLike
 from kermack.inference.fitting.misreading import check_sizes, misreadings
 from kermack.inference.forecasts import LEVELS, MAX_HORIZON
 from kermack.inference.observing import MAX_REVISIONS, Observations, Observing, newest_shares
+from kermack.inference.particles import MAX_PARTICLES, MAX_REPLICATES, Sizes
 from kermack.inference.search import MAX_STARTS, Posing, Problem, frees_start, read_walks
 from kermack.model.model import Model
 from kermack.tables.cells import DataOptions, Moment, matching
@@ -107,6 +108,10 @@ class Request:
                 raise InputError(
                     f"the {self.method} method takes no --{key}", "Add --method binomial or --method exact."
                 )
+        most = {"particles": MAX_PARTICLES, "replicates": MAX_REPLICATES}
+        self.sizes = Sizes(
+            *(options.whole(given[key], f"--{key}", most[key]) if key in given else None for key in most)
+        )
         if "hub" in given and not (given.get("forecast") or given.get("holdout")):
             raise InputError("--hub has no forecast to write", "Add --forecast 4.")
         hub: dict[str, Any] = {

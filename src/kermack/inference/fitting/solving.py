@@ -9,11 +9,13 @@ import numpy as np
 
 from kermack.base.errors import InputError, suggest
 from kermack.base.files import PathLike
+from kermack.base.methods import STOCHASTIC
 from kermack.base.summary import Section
 from kermack.inference.fitting.estimates import Estimate, Estimates
 from kermack.inference.fitting.request import Request
 from kermack.inference.fitting.summary import dates_of, sections
 from kermack.inference.forecasts import Trend, hub_table, written
+from kermack.inference.particles import about_chance
 from kermack.inference.search import Problem, Solution, best_fit
 from kermack.model.model import Model
 from kermack.tables.shapes import Data
@@ -57,6 +59,7 @@ class Fit(Estimates):
             },
             "holdout": {column: each._asdict() for column, each in self.holdout.items()},
             "standard_error": self.standard_error,
+            "filter": dict(self._solution.facts),
         }
         return fields | {key: value for key, value in optional.items() if value not in (None, {})}
 
@@ -81,7 +84,11 @@ def fitted(request: Request, table: Data, earlier: Sequence[Data] = (), model: M
     with np.errstate(all="ignore"):
         problem, warnings = request.problem(table, model, earlier)
         _check_posed(problem)
-        return Fit(_solved(problem, request), request.asked, warnings)
+        solution = _solved(problem, request)
+        result = Fit(solution, request.asked, warnings)
+        if problem.method not in STOCHASTIC and (solution.profiles or solution.posterior):
+            result.warnings += about_chance(solution)
+        return result
 
 
 def _check_posed(problem: Problem) -> None:
@@ -102,6 +109,18 @@ def _check_posed(problem: Problem) -> None:
 
 def _solved(problem: Problem, request: Request) -> Solution:
     """Choose the method."""
+    if problem.method in STOCHASTIC:
+        from kermack.inference.particles import Filtered
+
+        return Filtered(
+            problem,
+            request.sizes,
+            request.starts,
+            request.intervals,
+            request.wanted,
+            request.seed,
+            request.given.get("scheduler"),
+        )
     if problem.knots:
         from kermack.inference.drift import Drifting
 

@@ -230,7 +230,7 @@ class Observations:
         line = self.line
         early = (
             line.model_time(series.since if series.incidence else series.time)
-            < line.origin - 1e-9 * line.spacing
+            < line.origin - 1e-3 * line.spacing  # times in years are written to a few decimals
         )
         opening = series.incidence and not series.meaning.shared and (series.time[early] == line.start).all()
         if early.any() and not (opening and not series.values[early].any()):

@@ -62,7 +62,7 @@ def progress_of(known: Sequence[tuple[float, float, float]], wanted: int) -> flo
     return float(min(min(bulk.min(), 2 * tail.min()) / wanted, (MIXED - 1) / max(rhat.max() - 1, 1e-9)))
 
 
-class _Walkers:
+class Walkers:
     """Points that move in step, with their log densities. ``efficiency`` is that of the last proposals."""
 
     def __init__(self, target: Callable[[Floats], Floats], points: Floats, rng: np.random.Generator) -> None:
@@ -147,7 +147,7 @@ def sample(
             rng.choice(regions[own].crowd.points)
             for own in rng.choice(len(regions), _CHAINS * (1 + wanted // 20_000), p=masses)
         ]
-        chains, visited, share, began = _Walkers(target, np.array(firsts), rng), list[Floats](), 0.0, left
+        chains, visited, share, began = Walkers(target, np.array(firsts), rng), list[Floats](), 0.0, left
         chains.stride = min(each.crowd.stride for each in regions)
         bulk = int(np.clip(2048 / (len(firsts) * tries), 1, 16))
         while not visited or (share < 1 and left > (0.6 * began if began > budget / 3 else 0)):
@@ -167,7 +167,7 @@ def sample(
             regions
         ):  # what has been drawn so far was a longer warm-up
             draws = np.concatenate([flat[parts.argmax(axis=0) == index], archive])
-            crowd = _Walkers(target, rng.choice(draws, count), rng)
+            crowd = Walkers(target, rng.choice(draws, count), rng)
             with part(_TASK, 0.0):
                 regions[index] = _warmed(
                     crowd,
@@ -180,7 +180,7 @@ def sample(
 class _Region(NamedTuple):
     """A crowd about one mode, the proposal that is shaped like it, and the draws that shaped that."""
 
-    crowd: _Walkers
+    crowd: Walkers
     proposal: Mixture
     archive: Floats
 
@@ -247,7 +247,7 @@ def _explored(
             continue
         for shrink in 0.3 ** np.arange(12):
             proposal = Mixture([Bent(point[0], shrink * spreads[lane])])
-            crowd = _Walkers(target, proposal.draw(count, rng), rng)
+            crowd = Walkers(target, proposal.draw(count, rng), rng)
             sound = -2 * crowd.density < modes.value[lane] + 20 + 4 * width
             if sound.mean() > 0.25 or (shrink < 1e-3 and sound.sum() > width):
                 chosen = np.where(sound, np.arange(count), rng.choice(np.flatnonzero(sound), count))
@@ -266,7 +266,7 @@ def _explored(
 
 
 def _warmed(
-    crowd: _Walkers, proposal: Mixture, affordable: Callable[[], bool], recent: list[Floats]
+    crowd: Walkers, proposal: Mixture, affordable: Callable[[], bool], recent: list[Floats]
 ) -> _Region:
     """Shape a proposal like the crowd, until that has stopped changing."""
     rng, best, stalls = crowd.rng, 0.0, 0

@@ -6,7 +6,7 @@ from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
     from .derived import Derived as Derived
-    from .local import Priors as Priors
+    from .local import Local as Local, Priors as Priors
     from .multistart import (
         ITERATIONS as ITERATIONS,
         MAX_STARTS as MAX_STARTS,
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
         search as search,
         unscorable as unscorable,
     )
-    from .objective import Objective as Objective
+    from .objective import Objective as Objective, Penalty as Penalty
     from .optimiser import Minima as Minima, covariance as covariance, minimise as minimise
     from .problem import (
         Expectation as Expectation,
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         Runs as Runs,
         stacked as stacked,
     )
-    from .profiles import Profile as Profile, normal_profiles as normal_profiles
+    from .profiles import Profile as Profile, Profiler as Profiler, normal_profiles as normal_profiles
     from .solution import (
         Draws as Draws,
         Mixing as Mixing,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         Scored as Scored,
         Solution as Solution,
         best_fit as best_fit,
+        cutoff_of as cutoff_of,
         draw_count as draw_count,
     )
     from .unknowns import (

@@ -29,6 +29,9 @@ class Objective:
     ``central`` differences take twice the runs, and can follow a much narrower valley.
     """
 
+    walled = False
+    """Whether it has a value everywhere, so that what stops a profile short is a limit of the model."""
+
     def __init__(
         self,
         problem: Problem,
@@ -62,6 +65,10 @@ class Objective:
                     problem.expected.runner.dt / each.scale
                 )  # less than a step changes nothing
         self._nudges = np.eye(self.space.used, len(self.space.names))
+
+    def pulled(self, penalty: Penalty) -> Objective:
+        """This objective with a penalty, which may make its valley narrow."""
+        return Objective(self.problem, penalty=penalty, central=True)
 
     def read(self, points: Floats) -> Read:
         expected = self.problem.expected

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,12 +47,19 @@ class Problem:
     """A model, what is unknown in it, and what was seen.
 
     ``model`` has each of ``vary`` as a plain number. ``running`` is that with the handles that a search needs.
-    The unknowns are the model's, then its start if that is free, the factors of weekdays, and the laws' spreads.
+    The unknowns are the model's, then its start if that is free, the factors of weekdays, for a particle filter the
+    steps and memories of what drifts, and the laws' spreads.
     """
 
     def __init__(
-        self, seen: Observations, given: Posing, walks: Sequence[Walk] = (), usual: Posing | None = None
+        self,
+        seen: Observations,
+        given: Posing,
+        walks: Sequence[Walk] = (),
+        usual: Posing | None = None,
+        pilot: bool = False,
     ) -> None:
+        self._posed = cast(Posing, {key: given.get(key) for key in Posing.__annotations__}), walks, usual
         model, line = seen.model, seen.line
         self.seen, self.line, self.method = seen, line, method_named(given.get("method") or "ode")
         self.dt, self.threads = given.get("dt"), options.thread_count(given.get("threads"))
@@ -60,7 +67,9 @@ class Problem:
             raise InputError(
                 f"the {self.method} method takes no --dt", "For fixed steps, add --method discrete."
             )
-        self.groups = groups_of(seen.series, model, pooling=not walks and self.method not in STOCHASTIC)
+        self.groups = groups_of(
+            seen.series, model, pooling=not (pilot or walks) and self.method not in STOCHASTIC
+        )
         self.weekdays = weekdays_of(seen)
         spreads = [group.spread for group in self.groups if group.spread]
         factors = {name: value for each in self.weekdays for name, value in each.free.items()}
@@ -76,8 +85,11 @@ class Problem:
             self.lever = threshold.Lever(model, named, line.origin)
         self.vary = [self.lever.name if self.lever and name == "R0" else name for name in named]
         self.model = _with_inputs(model, tuple(self.vary))
-        everything = [*named, *["start"] * self.floats, *factors, *spreads]
+        tuning = unknowns.tuning_of(walks, seen) if pilot or self.method in STOCHASTIC else []
+        everything = [*named, *["start"] * self.floats, *factors, *(each[0] for each in tuning), *spreads]
         self.priors, bounds = unknowns.constraints(given, usual or {}, everything, line.calendar)
+        for name, *_ in tuning if pilot else ():
+            self.priors.pop(name, None)
         described = [
             unknowns.describe(name, self._own(name), model, seen, bounds.get(name)) for name in named
         ]
@@ -86,6 +98,7 @@ class Problem:
         described += [
             unknowns.describe_factor(name, value, bounds.get(name)) for name, value in factors.items()
         ]
+        described += [unknowns.describe_tuning(*each, bounds.get(each[0])) for each in tuning if not pilot]
         described += [
             unknowns.describe_spread(g, seen, bounds.get(g.spread)) for g in self.groups if g.spread
         ]
@@ -125,6 +138,16 @@ class Problem:
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self._connect()
+
+    def without_chance(self) -> Problem:
+        """The same unknowns, but for those of a drift, in the ODE."""
+        given, walks, usual = self._posed
+        changed: Posing = {**given, "method": "ode", "dt": None}
+        return Problem(self.seen, changed, walks, usual, pilot=True)
+
+    def step_by(self, dt: float) -> None:
+        """Take this step, where none was given."""
+        self.dt, self._expected = dt, None
 
     @property
     def expected(self) -> Expectation:

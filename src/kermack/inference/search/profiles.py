@@ -64,8 +64,16 @@ class _Walk:
         self.end: float | None = None
         self.room, self.far, self.open, self.smooth = math.inf, _FAR, False, True
         self.pace, self.stride = 1 / error, min(error, 0.5)  # the root's rise per distance, and the last step
+        self.walled = False
         self.leap = 0.0  # the step that found the point outside
         self.stalls = self.doubts = self.tries = 0
+
+    @property
+    def edge(self) -> Floats:
+        """The point that is nearest the level."""
+        return min(
+            filter(None, [self.inside, self.outside]), key=lambda stop: abs(stop.root - self.level)
+        ).point
 
     def target(self) -> float:
         inside, outside = self.inside, self.outside
@@ -116,12 +124,15 @@ class _Walk:
 
     def stop(self) -> None:
         """End short of the level. A smooth profile has no cliffs: there the runs fail, and no limit is known."""
-        self.open = self.outside is None or (self.smooth and self._at_cliff())
+        self.open = (self.outside is None and not self.walled) or (self.smooth and self._at_cliff())
         self.end = self.room if self.open else self.inside.distance
 
 
 class Profiler:
-    """``lowest`` is a better point than the best fit, if the walks came upon one."""
+    """``lowest`` is a better point than the best fit, if the walks came upon one.
+
+    Once they are done, ``edges`` has the point at which each walk ended: down and up for each quantity.
+    """
 
     def __init__(self, objective: Objective, found: Found, derived: Derived, cutoff: float) -> None:
         self.objective, self.found, self.derived, self.cutoff = objective, found, derived, cutoff
@@ -148,11 +159,14 @@ class Profiler:
         return np.concatenate([points, values[:, 0]], axis=1), np.concatenate([unit, gradients], axis=1)
 
     def _walks(self) -> list[_Walk]:
-        space, found, problem, walks = self.space, self.found, self.objective.problem, []
+        space, found, walks = self.space, self.found, []
         spread = covariance(found.curvature + 1e-3 * np.eye(len(found.point)))
         usual = np.nan_to_num(self._quantities(space.first[None])[0][0] - self.centre)
-        smooth = problem.method != "discrete" and all(
-            each.when is None for each in problem.model._system.triggers
+        problem, walled = self.objective.problem, self.objective.walled
+        smooth = (
+            not walled
+            and problem.method != "discrete"
+            and all(each.when is None for each in problem.model._system.triggers)
         )
         for index, gradient in enumerate(self.gradients):
             variance = float(gradient @ spread @ gradient)
@@ -165,6 +179,7 @@ class Profiler:
                     smooth,
                     _FAR + max(sign * usual[index], 0),
                 )  # an estimate may have drifted
+                walk.walled = walled
                 if index < len(space.names):
                     walk.room = abs((space.high if sign > 0 else space.low)[index] - self.centre[index])
                     if sign > 0 and found.point[index] <= space.low[index]:
@@ -233,7 +248,7 @@ class Profiler:
 
         inside = np.array([walk.inside.point for walk in walks])
         ahead = self.space.clip(inside + np.clip(strides[:, None] * [w.tangent for w in walks], -3, 3))
-        pulled = Objective(self.objective.problem, penalty=penalty, central=True)
+        pulled = self.objective.pulled(penalty)
         lost = self.objective.value(ahead) > self.found.value + 100 * self.cutoff
         ends = minimise(
             pulled, np.where(lost[:, None], inside, ahead), tolerance=2e-5, iterations=60, task=_TASK
@@ -262,6 +277,7 @@ class Profiler:
             if walk.end is None:
                 walk.stop()
             walk.end = max(walk.end or 0.0, self._farthest(walk).distance)
+        self.edges = np.array([walk.edge for walk in walks])
         return {name: self._joined(*walks[2 * i : 2 * i + 2]) for i, name in enumerate(self.names)}
 
     def _joined(self, down: _Walk, up: _Walk) -> Profile:

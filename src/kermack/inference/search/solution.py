@@ -9,13 +9,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
 from kermack.base.arrays import Floats
 from kermack.engines.observing import drawn_from
+from kermack.engines.running import Batch
 from kermack.inference.observing import plausible_spreads
 from kermack.inference.search.derived import Derived
 from kermack.inference.search.local import Local, Priors
@@ -70,6 +71,7 @@ class Solution:
             str, tuple[float, float, float]
         ] = {}  # the method's own estimates, with their intervals
         self.traces: dict[str, Floats] = {}  # of a search by simulation, by start and iteration
+        self.facts: Mapping[str, Any] = {}  # the sizes that such a search picked
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.count = problem.space.used + problem.estimated
@@ -95,6 +97,10 @@ class Solution:
         return runs, Objective(self.problem).arguments(
             self.point[None], expected.read(runs.trace, runs.inputs)
         )
+
+    def engine_runs(self) -> Batch | None:
+        """The best run as the engine left it, if there is one such."""
+        return cast(Batch | None, self.fitted[0].trace.source)
 
     def checked(self) -> tuple[Floats, Floats]:
         """For each row, what was expected, and how many standard deviations the row lies from that."""

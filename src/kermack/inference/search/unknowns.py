@@ -20,6 +20,7 @@ from kermack.base.options import parted
 from kermack.engines.observing import SIZES
 from kermack.inference.observing import Group, Observations
 from kermack.inference.search.priors import Prior, Range, read_priors, within_support
+from kermack.inference.search.walks import Walk
 from kermack.model.equations import System
 from kermack.model.language import Formula, as_target
 from kermack.model.model import Model
@@ -32,7 +33,7 @@ SPREAD_KINDS = ("size", "sd")
 
 
 class Unknown(NamedTuple):
-    """``kind`` is "people", "time", "positive", "signed", "R0", "factor", or for a law's spread "size" or "sd"."""
+    """``kind`` is "people", "time", "positive", "signed", "R0", "factor", "walk", or for a law's spread "size" or "sd"."""
 
     name: str
     kind: str
@@ -215,6 +216,24 @@ def describe_start(seen: Observations, asked: Range | None, dt: float | None) ->
 
 def describe_factor(name: str, value: float, asked: Range | None) -> Unknown:
     return Unknown(name, "factor", max(value, 1e-9), *_narrowed(name, (0.0, 7.0), asked), 0.0, 1e-12, 1.0)
+
+
+def tuning_of(walks: Sequence[Walk], seen: Observations) -> list[tuple[str, float, Range]]:
+    """The name, a first value and the range of each step, and of each memory that is to be estimated."""
+    gaps = [walk.every or seen.line.spacing for walk in walks]
+    steps = [
+        (f"step[{walk.name}]", 0.1 / gap**0.5, (0.0, 3 / gap**0.5))
+        for walk, gap in zip(walks, gaps, strict=True)
+    ]
+    return steps + [
+        (f"memory[{walk.name}]", max(seen.span / 8, 2 * gap), (gap, 10 * max(seen.span, gap)))
+        for walk, gap in zip(walks, gaps, strict=True)
+        if walk.memory is None
+    ]
+
+
+def describe_tuning(name: str, value: float, own: Range, asked: Range | None) -> Unknown:
+    return Unknown(name, "walk", value, *_narrowed(name, own, asked), 0.0, 1e-12 * value, value)
 
 
 def describe_spread(group: Group, seen: Observations, asked: Range | None) -> Unknown:

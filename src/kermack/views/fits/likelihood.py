@@ -22,7 +22,7 @@ def draw_likelihood(result: Likelihood, ax: Any = None, *, log: bool = False, of
     """
     seen, scored = result._problem.seen, result._scored
     rows, shown = scored.rows, list(zip(seen.series, seen.parts, strict=True))
-    states = scored.states or {}
+    states = result.states
     names = parted(of, "--of") or [name for name in states if name in (result.model.infected or states)][:3]
     for name in names:
         if name not in states:

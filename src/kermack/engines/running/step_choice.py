@@ -24,7 +24,12 @@ _PILOTS = 16
 
 
 def default_step(
-    model: Model, until: float, every: float, vary: Sequence[str] = (), values: Floats | None = None
+    model: Model,
+    until: float,
+    every: float,
+    vary: Sequence[str] = (),
+    values: Floats | None = None,
+    start: float = 0.0,
 ) -> tuple[float, bool]:
     """The longest round part of ``every`` that will do, and whether one within the limit of work did."""
     if values is not None:
@@ -35,12 +40,24 @@ def default_step(
         ]
         values = values[np.unique(np.concatenate(ends))]
     longest = every / math.ceil(every - 1e-9)
-    times = np.append(np.arange(0, until - longest, longest * math.ceil(until / longest / 32)), until)
+    span = until - start
+    times = np.append(start + np.arange(0, span - longest, longest * math.ceil(span / longest / 32)), until)
     earlier: tuple[float, Floats, bool] | None = None
     for parts in (digit * 10**power for power in range(12) for digit in (1, 2, 5)):
         dt = float(f"{longest / parts:.15g}")
-        runner = Runner(model, times, vary=vary, method="binomial", dt=dt, history=True, peaks=2, wide=False)
-        if earlier and until / dt > min(_MOST_STEPS, _MOST_OPERATIONS / runner.kernel.cost):
+        runner = Runner(
+            model,
+            times,
+            vary=vary,
+            start=start,
+            method="binomial",
+            dt=dt,
+            history=True,
+            peaks=2,
+            wide=False,
+            fractions=True,
+        )
+        if earlier and span / dt > min(_MOST_STEPS, _MOST_OPERATIONS / runner.kernel.cost):
             return earlier[0], False
         batch = runner.run(values, means=True)
         if not batch.ok.any():  # the runs themselves will say why
