@@ -14,6 +14,7 @@ import deterministic
 import explorer
 import fitting
 import growth
+import inference
 import stochastic
 
 import kermack as km
@@ -31,6 +32,9 @@ WORK = [
     ("B8", "6,400 states; solve_ivp; target 3×", deterministic.b8),
     ("sampling", "an effective size of 1,000; emcee over odeint; target 20×", fitting.sampling),
     ("coverage", "95% intervals; target 92 to 98%", fitting.coverage),
+    ("observed", "95% intervals with a delay, weekdays and two laws; target 92 to 98%", inference.coverage),
+    ("switzerland", "a posterior of 10 unknowns; it must mix", inference.switzerland),
+    ("germany", "a posterior of 16 unknowns; target 120 s", inference.germany),
     ("explorer", "from input to redraw; target 50 ms", explorer.latency),
     ("growth", "ten times the size", growth.growth),
     ("flows", "the exact engine with many flows", growth.many_flows),
