@@ -63,11 +63,8 @@ class Drifting(Solution):
         self.how = (
             f"{' and '.join(walk.name for walk in knots.walks)} drifting, with {len(knots.times):,} knots"
         )
-        self.notes.append(
-            "A step is the deviation of the logarithm's change over one "
-            + problem.line.unit
-            + ". Intervals are from Laplace's approximation."
-        )
+        step = f"A step is the deviation of the logarithm's change over one {problem.line.unit}. "
+        self.notes.append(step * bool(laplace.stepping) + "Intervals are from Laplace's approximation.")
         self.notes += _about_levels(problem)
         if intervals:
             self.profiles = normal_profiles(problem, self.found, self.cutoff)
@@ -85,11 +82,12 @@ class Drifting(Solution):
         """Plausible guesses, a group for each of some tunings. Those of the walks follow their own likelihoods."""
         rng, shooting, walks = np.random.default_rng([self.seed, 2]), self.shooting, self.shooting.knots.walks
         levels = (np.arange(_TUNINGS) + 0.5) / _TUNINGS
-        tunings = np.array([rng.permutation(special.ndtri(levels)) for _ in laplace.tuning]).T
+        tunings = np.array([rng.permutation(special.ndtri(levels)) for _ in laplace.tuning])
+        tunings, steps = tunings.reshape(-1, _TUNINGS).T, len(laplace.stepping)
         tunings = np.clip(
             laplace.tuning + tunings * np.minimum(np.sqrt(2 / laplace.bends), 1.0), laplace.low, laplace.high
         )
-        names = [f"step[{walk.name}]" for walk in walks] + [
+        names = [f"step[{walks[i].name}]" for i in laplace.stepping] + [
             f"memory[{walks[i].name}]" for i in laplace.estimated
         ]
         for index, name in enumerate(names):
@@ -98,7 +96,7 @@ class Drifting(Solution):
                 np.interp(math.sqrt(self.cutoff), np.sqrt(np.maximum.accumulate(rises[side])), places[side])
                 for side in _sides(rises)
             ]
-            low = 0.0 if ends[0] <= laplace.low[index] and index < len(walks) else math.exp(ends[0])
+            low = 0.0 if ends[0] <= laplace.low[index] and index < steps else math.exp(ends[0])
             high = math.inf if ends[1] >= laplace.high[index] else math.exp(ends[1])
             self.more[name] = (
                 math.exp(laplace.tuning[index]),
@@ -106,7 +104,7 @@ class Drifting(Solution):
             )
             fine = np.linspace(places[0], places[-1], 200)
             weights = np.exp(
-                -(np.interp(fine, places, np.sqrt(rises)) ** 2) / 2 + fine * (index < len(walks))
+                -(np.interp(fine, places, np.sqrt(rises)) ** 2) / 2 + fine * (index < steps)
             )  # flat in a step
             tunings[:, index] = rng.permutation(np.interp(levels, weights.cumsum() / weights.sum(), fine))
         work = self.guess.states.size * (20 if self.problem.slow else 1)

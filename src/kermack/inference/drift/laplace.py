@@ -1,7 +1,7 @@
 """The most likely paths, and the sizes of their steps by Laplace's approximation to the marginal likelihood.
 
-The steps, the times of reversion and the laws' spreads are the ``tuning``, held as logarithms. They are chosen with the
-paths and the model's unknowns integrated out, so a path cannot buy a perfect fit.
+The steps, the times of reversion and the laws' spreads that are not given are the ``tuning``, held as logarithms. They are
+chosen with the paths and the model's unknowns integrated out, so a path cannot buy a perfect fit.
 """
 
 from __future__ import annotations
@@ -43,7 +43,8 @@ class Laplace:
         self.problem, self.shooting, self.space, self.knots = problem, shooting, problem.space, shooting.knots
         walks, span = self.knots.walks, problem.seen.span
         self.estimated = [index for index, walk in enumerate(walks) if walk.memory is None]
-        roots = np.sqrt(self.knots.gaps)
+        self.stepping = [index for index, walk in enumerate(walks) if walk.step is None]
+        roots = np.sqrt(self.knots.gaps)[self.stepping]
         own = slice(self.space.used, None)
         self.tuning = np.concatenate(
             [np.log(0.1 / roots), np.full(len(self.estimated), math.log(span / 8)), self.space.first[own]]
@@ -51,15 +52,18 @@ class Laplace:
         gaps = np.log(self.knots.gaps)[self.estimated]
         self.low = np.concatenate([np.log(_LEAST_STEP / roots), gaps, self.space.low[own]])
         self.high = np.concatenate([np.log(3 / roots), 0 * gaps + math.log(10 * span), self.space.high[own]])
-        self.walking = len(walks) + len(self.estimated)
+        self.walking = len(self.stepping) + len(self.estimated)
         self.converged, self.held = False, np.zeros(self.space.used, bool)
 
     def walked(self, tuning: Floats) -> tuple[Floats, Floats]:
         """Each walk's step over one unit of time, and its memory."""
         walks = self.knots.walks
         memories = np.array([walk.memory or math.inf for walk in walks])
-        memories[self.estimated] = np.exp(tuning[len(walks) : self.walking])
-        return np.exp(tuning[: len(walks)]), memories
+        steps = np.array([walk.step or math.nan for walk in walks])
+        steps[self.stepping], memories[self.estimated] = np.split(
+            np.exp(tuning[: self.walking]), [len(self.stepping)]
+        )
+        return steps, memories
 
     def _prior_root(self, tuning: Floats) -> Any:
         """The sparse matrix that makes the logs into independent standard normals."""
@@ -180,8 +184,10 @@ class Laplace:
 
     def tune(self, rounds: int) -> float:
         """Newton's method on the tuning, each number alone but all at once. Gives how much that gained."""
-        here = start = self.solve(self.tuning).value
         self.bends = np.full(len(self.tuning), _LOOSE)
+        if not len(self.tuning):
+            return 0.0
+        here = start = self.solve(self.tuning).value
         for _ in range(rounds):
             nudges = _NUDGE * np.eye(len(self.tuning))
             above, under = (

@@ -1,4 +1,4 @@
-"""Parameters that drift, as they are asked for: ``beta``, ``beta every 7``, or ``beta every 7 reverting 60``.
+"""Parameters that drift, as they are asked for: ``beta``, ``beta every 7``, or ``beta every 7 reverting 60 step 0.02``.
 
 The log of a factor on the parameter takes Gaussian steps. It starts at 0; or if it reverts, it is drawn back to 0 with
 that time constant (Ornstein and Uhlenbeck), and starts as it would be found at any time.
@@ -24,16 +24,20 @@ from kermack.model.model import Model
 
 MAX_DRIFTING = 10
 MAX_KNOTS = 20_000
-_FORM = re.compile(r"(\S+?)(?:\s+every\s+(\S+))?(?:\s+(reverting)(?:\s+(\S+))?)?")
+_FORM = re.compile(r"(\S+?)(?:\s+every\s+(\S+))?(?:\s+(reverting)(?:\s+(?!step)(\S+))?)?(?:\s+step\s+(\S+))?")
 _PINNED = 1e-8  # the variance of what is known
 
 
 class Walk(NamedTuple):
-    """``memory`` is infinite if it does not revert, and None if that time is to be estimated."""
+    """``memory`` is infinite if it does not revert, and None if that time is to be estimated.
+
+    ``step`` is the deviation of the log's change over one unit of time, or None if it is to be estimated.
+    """
 
     name: str
     every: float | None
     memory: float | None
+    step: float | None = None
 
 
 def read_walks(given: Any, model: Model) -> list[Walk]:
@@ -43,13 +47,13 @@ def read_walks(given: Any, model: Model) -> list[Walk]:
             continue
         match, hint = (
             _FORM.fullmatch(text),
-            "Write beta, 'beta every 7', or 'beta every 7 reverting 60', with times above 0.",
+            "Write beta, 'beta every 7', or 'beta every 7 reverting 60 step 0.02', with numbers above 0.",
         )
         try:
-            every, memory = (None if each is None else float(each) for each in (match[2], match[4]))  # type: ignore[index]
-        except (TypeError, ValueError):
+            every, memory, step = (None if each is None else float(each) for each in match.group(2, 4, 5))  # type: ignore[union-attr]
+        except (AttributeError, ValueError):
             raise InputError(f'--drift "{text:.60}" cannot be read', hint) from None
-        if not match or not all(0 < each < math.inf for each in (every, memory) if each is not None):
+        if not match or not all(0 < each < math.inf for each in (every, memory, step) if each is not None):
             raise InputError(f'--drift "{text:.60}" cannot be read', hint)
         name = match[1]
         if name not in declared.parameters:
@@ -67,7 +71,7 @@ def read_walks(given: Any, model: Model) -> list[Walk]:
             )
         if name in (each.name for each in walks):
             raise InputError(f"--drift names {name} twice", "Remove one of them.")
-        walks.append(Walk(name, every, memory if match[3] else math.inf))
+        walks.append(Walk(name, every, memory if match[3] else math.inf, step))
     if len(walks) > MAX_DRIFTING:
         raise InputError(
             f"--drift names more than the limit of {MAX_DRIFTING} parameters", "Fix some of them."
