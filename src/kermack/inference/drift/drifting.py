@@ -112,12 +112,7 @@ class Drifting(Solution):
         groups, walked = [], []
         for tuning in tunings:
             tell("Finding bands")
-            solved = laplace.solve(tuning)
-            scatter = solved.factored.scatter(each, rng)
-            changes = (
-                laplace.condensed.changes(solved.free + np.concatenate([scatter, -scatter]))
-                + laplace.condensed.offset
-            )
+            changes = laplace.draws(laplace.solve(tuning) if len(tuning) else best, each, rng)
             groups.append(shooting.moved(self.guess._replace(points=laplace.point(tuning)[None]), changes))
             walked += [laplace.walked(tuning)] * (2 * each)
         order = rng.permutation(len(walked))
@@ -182,11 +177,14 @@ def _scan(laplace: Laplace, index: int, best: float) -> tuple[Floats, Floats]:
 
 def _about_levels(problem: Problem) -> Iterator[str]:
     assert problem.knots
+    reverting = []
     for walk in problem.knots.walks:
         if walk.memory != math.inf:
-            yield f"{walk.name} reverts to its value in the model, so R0 is that at this level, and not at the start."
+            reverting.append(walk.name)
         elif walk.name in problem.vary:
             yield f"The estimate of {walk.name} is its value at the start."
+    if reverting:
+        yield f"The value of {' and of '.join(reverting)} is the level that it reverts to. Any R0 is at that level."
 
 
 def _first_guess(shooting: Shooting, point: Floats) -> Guess:

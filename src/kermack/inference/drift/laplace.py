@@ -27,6 +27,7 @@ _ROUGH_SD = 0.3  # of the logarithm of a row, while the search is far away
 _LEAST_STEP = 1e-4  # over the usual gap
 _NUDGE = 0.1
 _ITERATIONS = 80
+_TOO_MANY = 8.0  # a mean count, at which a zero has a chance of 1 in 3,000
 _TASK = "Fitting the drift"
 
 
@@ -177,6 +178,22 @@ class Laplace:
                 moved[1] = np.minimum(moved[1], 1 - 1e-9)
             read.append(moved)
         return float(-2 * self.objective.log_densities(self.objective.arguments(point[None], read)).sum())
+
+    def draws(self, solved: Solved, pairs: int, rng: np.random.Generator) -> Floats:
+        """Changes of the guess, in opposite pairs.
+
+        A long run of zeros bounds the path only from above, which a Gaussian cannot say. So a draw that a last row of
+        zero rules out gives way to its opposite.
+        """
+        condensed, problem = self.condensed, self.problem
+        scatter = solved.factored.scatter(pairs, rng)
+        scatter = np.concatenate([scatter, -scatter])
+        for index, group in enumerate(problem.groups):
+            mean = self.linear.read[index][0][0, -1]
+            if group.law.counts and 0 < mean < 1 and not problem.seen.values[problem.rows[index]][-1]:
+                rises = (condensed.rows[index][0][[-1]] @ scatter.T)[0] / mean
+                scatter[rises > math.log(_TOO_MANY / mean)] *= -1
+        return np.asarray(condensed.changes(solved.free + scatter) + condensed.offset)
 
     @functools.cached_property
     def objective(self) -> Objective:

@@ -15,7 +15,7 @@ from kermack.base.files import PathLike
 from kermack.base.options import spelled_out
 from kermack.engines.running import farmed
 from kermack.formats.loading import ModelLike
-from kermack.inference.evaluation.hub_files import TASK, read_forecasts
+from kermack.inference.evaluation.hub_files import TASK, read_forecasts, spelled_alike
 from kermack.inference.evaluation.scores import Scores
 from kermack.inference.fitting import FitOptions, Places, Request, all_failed, attempted, fitted, gathered
 from kermack.inference.forecasts import MAX_HORIZON, Forecast, future, hub_table, no_change, written
@@ -154,7 +154,8 @@ def backtest(
     request = Request(model, {**keywords, "intervals": False, "holdout": 0}, FitOptions.__annotations__)
     if not request.asked.horizon:
         raise InputError("a backtest needs to know how far to forecast", "Add --forecast 4.")
-    source, others = Source(data, **request.reading), read_forecasts(against) if against is not None else None
+    source = Source(data, **request.reading)
+    others = None if against is None else read_forecasts(against, request.reading.get("date_order"))
     places, given, revised = Places(request, source), request.given, bool(source.revisions)
     latest = {label: attempted(places.latest, label) for label in places.labels}
     readable = [each for each in latest.values() if isinstance(each, Data)]
@@ -214,6 +215,11 @@ def backtest(
     both = table.drop(columns="output_type")
     if others is not None:
         both = pd.concat([both, _same_tasks(others[0], table)], ignore_index=True)
+    if both.duplicated(["model", *TASK, "output_type_id"]).any():
+        raise InputError(
+            f'--against has a model called "{request.model.name}" or "{NO_CHANGE}", as the backtest has',
+            'Give it another name, in its column "model" or in the name of its file.',
+        )
     usual = next((name for name in both["model"].unique() if "baseline" in name.lower()), NO_CHANGE)
     result = Backtest(
         both, truth, baseline or usual, [*gathered(texts, len(tasks)), *(others[1] if others else ())]
@@ -226,9 +232,11 @@ def backtest(
 
 
 def _same_tasks(others: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
-    """Those of the others' forecasts that ours has too. Where each has one target or one place, those are the same."""
+    """Those of the others' forecasts that ours has too. Two lone targets are the same; so is a place with no name."""
+    others = others.assign(location=spelled_alike(others["location"], ours["location"].unique()))
     for key in ("target", "location"):
-        if others[key].nunique() == 1 == ours[key].nunique():
+        named = key == "location" and "all" not in (others[key].iloc[0], ours[key].iloc[0])
+        if others[key].nunique() == 1 == ours[key].nunique() and not named:
             others = others.assign(**{key: ours[key].iloc[0]})
     shared = others.merge(ours[TASK].drop_duplicates(), on=TASK)
     if shared.empty:

@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kermack.base.errors import InputError
+from kermack.inference.fitting import place_key
 from kermack.inference.forecasts import COLUMNS
 from kermack.tables.cells import matching, number as cell_number
 from kermack.tables.shapes import Source
-from kermack.tables.time import as_date
+from kermack.tables.time import DateReader
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,16 +34,18 @@ _NAMES = {  # as hubs, and their forerunner for COVID-19, spell each
     "value": ("value", "predicted"),
 }
 _NEEDED = ("reference_date", "target_end_date", "output_type_id", "value")
+_BLANK = ("", "na", "nan", "nat", "none", "null")
 
 
-def read_forecasts(given: Any) -> tuple[pd.DataFrame, list[str]]:
+def read_forecasts(given: Any, date_order: str | None = None) -> tuple[pd.DataFrame, list[str]]:
     """The quantiles in a file, a table, a result, or a list of those; and warnings."""
     import pandas as pd
 
-    parts = [_one(each) for each in (given if isinstance(given, list | tuple) else [given])]
+    parts = [_one(each, date_order) for each in (given if isinstance(given, list | tuple) else [given])]
     if not parts:
         raise InputError("there are no forecasts to score", "Give a hub's file.")
     table = pd.concat([frame for frame, _ in parts], ignore_index=True)
+    table["location"] = spelled_alike(table["location"], table["location"])
     keys = ["model", *TASK, "output_type_id"]
     for _, row in table[table.duplicated(keys)].head(1).iterrows():
         raise InputError(
@@ -60,7 +63,13 @@ def read_forecasts(given: Any) -> tuple[pd.DataFrame, list[str]]:
     return table, warnings
 
 
-def _one(given: Any) -> tuple[pd.DataFrame, list[str]]:
+def spelled_alike(places: pd.Series, known: Iterable[str]) -> pd.Series:
+    """Each place as the longest of the ``known`` labels that mean it, so that 6 is 06."""
+    full = {place_key(label): label for label in sorted(dict.fromkeys(known), key=len)}
+    return places.map({label: full.get(place_key(label), label) for label in places.unique()})
+
+
+def _one(given: Any, date_order: str | None) -> tuple[pd.DataFrame, list[str]]:
     import pandas as pd
 
     source = Source(given.to_hub() if hasattr(given, "to_hub") else given)
@@ -83,15 +92,21 @@ def _one(given: Any) -> tuple[pd.DataFrame, list[str]]:
     }
     table = pd.DataFrame({key: source.texts(column) for key, column in found.items() if column})
     table = table.assign(**{key: value for key, value in usual.items() if key not in table})
-    kept = table["output_type"].str.lower() == "quantile"
-    warnings = [f"{(~kept).sum():,} rows of {source.name} are not quantiles, and are left out."] * (
-        not kept.all()
-    )
-    table = table[kept].drop(columns="output_type")
+    quantiles = table.pop("output_type").str.lower() == "quantile"
+    dated = ~table["target_end_date"].str.lower().isin(_BLANK)  # a season's peak has no date
+    warnings = [
+        f"Rows of {source.name} that {why} are left out: {left.sum():,}, from line {source.line(int(left.argmax()))}."
+        for why, left in (("are not quantiles", ~quantiles), ("have no target_end_date", quantiles & ~dated))
+        if left.any()
+    ]
+    table = table[quantiles & dated].copy()
     if table.empty:
         raise InputError(
-            "has no quantiles", 'Only rows whose output_type is "quantile" can be scored.', file=source.name
+            "has no quantiles",
+            'Only rows whose output_type is "quantile", and that have a target_end_date, can be scored.',
+            file=source.name,
         )
+    decimal = "," if table["output_type_id"].str.contains(",").any() else "."
 
     def convert(key: str, read: Callable[[str], Any], wanted: str) -> None:
         values = {text: read(text) for text in table[key].unique()}
@@ -103,14 +118,14 @@ def _one(given: Any) -> tuple[pd.DataFrame, list[str]]:
         table[key] = table[key].map(values)
 
     def within(low: float, high: float) -> Callable[[str], float | None]:
-        return lambda text: value if low < (value := cell_number(text, ".")) < high else None
+        return lambda text: value if low < (value := cell_number(text, decimal)) < high else None
 
+    written = pd.concat([table["reference_date"], table["target_end_date"]]).drop_duplicates()
+    lines = np.array([source.line(row) for row in written.index])
+    read = DateReader("the forecasts", source.name, date_order).read(written.to_numpy(object), lines)
+    dates = {text: str(date)[:10] for text, date in zip(written, read, strict=True) if not np.isnat(date)}
     for key in ("reference_date", "target_end_date"):
-        convert(
-            key,
-            lambda text: None if (date := as_date(text)) is None else str(date)[:10],
-            "year-month-day: 2025-01-11",
-        )
+        convert(key, dates.get, "year-month-day: 2025-01-11")
     convert("output_type_id", within(0, 1), "a level between 0 and 1")
     convert("value", within(-math.inf, math.inf), "a number")
     if "horizon" in table:

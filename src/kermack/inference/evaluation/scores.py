@@ -205,7 +205,7 @@ def _truth_in(source: Source, of: str | None, forecasts: pd.DataFrame) -> Truth:
         )
         if len(names) > 1 or (several and not targets and names != [target]):
             hint = (
-                "Score one target at a time, with --target."
+                f"Score one at a time, with --target. {suggest('', forecasts['target'].unique(), 'targets')}"
                 if several
                 else f"Name it with --of. {suggest('', data.columns, 'columns')}"
             )
@@ -230,9 +230,10 @@ def score(
     ``data`` has what was later reported, in the column ``of``, by date and "location"; the options of ``data`` apply.
     ``baseline`` names the model to compare with, and ``target`` keeps the forecasts of one target.
     """
-    table, warnings = read_forecasts(forecasts)
+    source = Source(data, **reading)
+    table, warnings = read_forecasts(forecasts, reading.get("date_order"))
     if target is not None:
         if target not in (targets := list(table["target"].unique())):
             raise InputError(f'there is no target "{target}"', suggest(str(target), targets, "targets"))
         table = table[table["target"] == target].reset_index(drop=True)
-    return Scores(table, _truth_in(Source(data, **reading), of, table), baseline, warnings)._announced()
+    return Scores(table, _truth_in(source, of, table), baseline, warnings)._announced()

@@ -7,8 +7,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import numpy as np
+
 from kermack.base import options
-from kermack.base.errors import InputError, KermackError, suggest
+from kermack.base.errors import ComputationError, InputError, KermackError, suggest
 from kermack.base.files import PathLike
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
@@ -71,12 +73,13 @@ class Fits(Result):
         """All the forecasts in the hubverse's columns, which are also written to ``path`` if one is given."""
         import pandas as pd
 
-        return written(
-            pd.concat(
-                [each._hub_rows(location=label) for label, each in self._fits.items()], ignore_index=True
-            ),
-            path,
-        )
+        tables = [each._hub_rows(location=label) for label, each in self._fits.items()]
+        latest = max(table["reference_date"][0] for table in tables)
+        # A hub's file has one reference date. A place that is late with its rows has lower horizons.
+        for table in tables:
+            if len(steps := table["horizon"][table["target_end_date"] == latest]):
+                table["reference_date"], table["horizon"] = latest, table["horizon"] - steps.iloc[0]
+        return written(pd.concat(tables, ignore_index=True), path)
 
     def _fields(self) -> dict[str, Any]:
         return {
@@ -152,10 +155,17 @@ class Places:
                 file=table.name,
             )
         cells = {name: table.texts(column) for name, column in columns.items()}
-        return {
-            place_key(label): {name: own[row] for name, own in cells.items()}
-            for row, label in enumerate(table.texts(str(self.column)))
-        }
+        found: dict[str, dict[str, str]] = {}
+        for row, label in enumerate(table.texts(str(self.column))):
+            texts = {name: own[row] for name, own in cells.items()}
+            if found.setdefault(place_key(label), texts) != texts:
+                raise InputError(
+                    f'--values has two rows for "{label}", which differ',
+                    "Keep one row for each place.",
+                    file=table.name,
+                    line=table.line(row),
+                )
+        return found
 
     def model(self, label: str | None) -> Model:
         if label is None or self._values is None:
@@ -195,6 +205,8 @@ def attempted(task: Callable[..., T], *args: Any) -> T | KermackError:
         return next((each for each in args if isinstance(each, KermackError)), None) or task(*args)
     except KermackError as error:
         return error
+    except np.linalg.LinAlgError:
+        return ComputationError("the data leave the fit undetermined", "Free fewer values, or give priors.")
 
 
 def all_failed(errors: Sequence[KermackError], where: str | None) -> KermackError:
