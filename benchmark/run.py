@@ -13,6 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # the 
 import deterministic
 import explorer
 import fitting
+import forecasting
 import growth
 import stochastic
 
@@ -29,6 +30,8 @@ WORK = [
     ("B7", "B2 on two threads; on one; target 1.7×", lambda: growth.b7(deterministic.b2_work()[0])),
     ("B7", "B3 on two threads; on one; target 1.7×", lambda: growth.b7(stochastic.b3_work(1_000_000, 32))),
     ("B8", "6,400 states; solve_ivp; target 3×", deterministic.b8),
+    ("B11", "a forecast of respiratory; target 1.5 s", forecasting.b11_forecast),
+    ("B11", "its backtest on two cores; target 10 minutes", forecasting.b11_backtest),
     ("sampling", "an effective size of 1,000; emcee over odeint; target 20×", fitting.sampling),
     ("coverage", "95% intervals; target 92 to 98%", fitting.coverage),
     ("explorer", "from input to redraw; target 50 ms", explorer.latency),

@@ -26,6 +26,8 @@ def grid_of(ax: Any, count: int, **sharing: Any) -> Any:
     ).ravel()
     for spare in panels[count:]:
         spare.set_visible(False)
+    for lowest in panels[:count][-across:]:
+        lowest.tick_params(labelbottom=True)
     return panels[:count], across
 
 

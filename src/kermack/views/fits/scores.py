@@ -26,16 +26,21 @@ def draw_scores(
     return _by_horizon(scores, ax, names) if kind == "scores" else _fans(scores, ax, model or names[0], log)
 
 
+def _apart(rows: Any) -> list[Any]:
+    """The forecasts to draw. Of more than a few, those that do not overlap, since they would hide each other."""
+    fans, kept = [fan for _, fan in rows.groupby("reference_date")], list[Any]()
+    for fan in fans:
+        if len(fans) < 4 or not kept or fan["target_end_date"].min() > kept[-1]["target_end_date"].max():
+            kept.append(fan)
+    return kept[:: -(-len(kept) // _MOST_FANS)]
+
+
 def _fans(scores: Scores, ax: Any, model: str, log: bool) -> Any:
     own = scores._forecasts[scores._forecasts["model"] == model]
     places = list(own.groupby(["target", "location"], sort=False))[:MOST_PANELS]
     (panels, across), shade = grid_of(ax, len(places), sharex=True), style.nth(0)
     for panel, ((target, place), rows) in zip(panels, places, strict=True):
-        origins = list(rows.groupby("reference_date"))
-        # Fans that overlap hide each other, so one is drawn for each span of a forecast.
-        for index, (_, fan) in enumerate(
-            origins[:: max(rows["horizon"].nunique() * (len(origins) > 6), -(-len(origins) // _MOST_FANS))]
-        ):
+        for index, fan in enumerate(_apart(rows)):
             table = fan.pivot(index="target_end_date", columns="output_type_id", values="value")
             dates, levels = np.array(table.index, "datetime64[D]"), table.columns.to_numpy()
             low, inner, middle, upper, high = (
@@ -72,7 +77,8 @@ def _fans(scores: Scores, ax: Any, model: str, log: bool) -> Any:
         )
         top = np.nanmax(values[shown], initial=1)
         panel.set(yscale="log") if log else panel.set_ylim(0, min(panel.get_ylim()[1], 2 * top))
-        panel.set_title(style.text(place if own["target"].nunique() == 1 else f"{place}: {target}"))
+        parts = [place] * (place != "all") + [target] * (own["target"].nunique() > 1)
+        panel.set_title(style.text(": ".join(parts)))
         style.thousands(panel.yaxis)
     style.legend(panels[across - 1], panels[0].get_legend_handles_labels()[0])
     panels[0].figure.suptitle(f"Past forecasts of {style.text(model)}")
@@ -99,7 +105,7 @@ def _by_horizon(scores: Scores, ax: Any, names: list[str]) -> Any:
     left.set(
         xlabel="Horizon", ylabel=f"{'Relative ' * bool(scores.baseline)}WIS on the log scale", ylim=(0, None)
     )
-    right.set(xlabel="Horizon", ylabel="Coverage of 50% and 95% intervals", ylim=(0, 1))
+    right.set(xlabel="Horizon", ylabel="Coverage: 50% (dashed) and 95%", ylim=(0, 1.03))
     for panel in axes:
         panel.locator_params("x", integer=True)
     style.legend(right, left.get_legend_handles_labels()[0])
