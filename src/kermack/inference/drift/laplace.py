@@ -265,8 +265,15 @@ class Laplace:
         if not self.linearise(guess):
             return False
         self.descend(rough=True, tolerance=10.0, most=40)
+        move = np.zeros(len(self.tuning))
         for round_ in range(8):
+            before, earlier = self.tuning, move
             gain = self.tune(2 if round_ < 2 else 4) if round_ else self._first_spreads()
+            move = (self.tuning - before) * bool(round_)
+            # The tuning that suits one path may give a path that suits the old tuning. Halving ends that cycle.
+            if gain > 1 and (cycling := (move * earlier < 0) & (np.abs(move) > np.abs(earlier) / 2)).any():
+                move = np.where(cycling, -earlier / 2, move)
+                self.tuning = before + move
             settled = gain < 0.05
             self.converged = self.descend(
                 rough=False, tolerance=1e-3 if settled else 0.3, most=_ITERATIONS if settled else 15
