@@ -1,7 +1,7 @@
 """The most likely paths, and the sizes of their steps by Laplace's approximation to the marginal likelihood.
 
-The steps, the times of reversion and the laws' spreads are the ``tuning``, held as logarithms. They are chosen with the
-paths and the model's unknowns integrated out, so a path cannot buy a perfect fit.
+The steps, the times of reversion and the laws' spreads that are not given are the ``tuning``, held as logarithms. They are
+chosen with the paths and the model's unknowns integrated out, so a path cannot buy a perfect fit.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ _ROUGH_SD = 0.3  # of the logarithm of a row, while the search is far away
 _LEAST_STEP = 1e-4  # over the usual gap
 _NUDGE = 0.1
 _ITERATIONS = 80
+_TOO_MANY = 8.0  # a mean count, at which a zero has a chance of 1 in 3,000
 _TASK = "Fitting the drift"
 
 
@@ -43,7 +44,8 @@ class Laplace:
         self.problem, self.shooting, self.space, self.knots = problem, shooting, problem.space, shooting.knots
         walks, span = self.knots.walks, problem.seen.span
         self.estimated = [index for index, walk in enumerate(walks) if walk.memory is None]
-        roots = np.sqrt(self.knots.gaps)
+        self.stepping = [index for index, walk in enumerate(walks) if walk.step is None]
+        roots = np.sqrt(self.knots.gaps)[self.stepping]
         own = slice(self.space.used, None)
         self.tuning = np.concatenate(
             [np.log(0.1 / roots), np.full(len(self.estimated), math.log(span / 8)), self.space.first[own]]
@@ -51,15 +53,18 @@ class Laplace:
         gaps = np.log(self.knots.gaps)[self.estimated]
         self.low = np.concatenate([np.log(_LEAST_STEP / roots), gaps, self.space.low[own]])
         self.high = np.concatenate([np.log(3 / roots), 0 * gaps + math.log(10 * span), self.space.high[own]])
-        self.walking = len(walks) + len(self.estimated)
+        self.walking = len(self.stepping) + len(self.estimated)
         self.converged, self.held = False, np.zeros(self.space.used, bool)
 
     def walked(self, tuning: Floats) -> tuple[Floats, Floats]:
         """Each walk's step over one unit of time, and its memory."""
         walks = self.knots.walks
         memories = np.array([walk.memory or math.inf for walk in walks])
-        memories[self.estimated] = np.exp(tuning[len(walks) : self.walking])
-        return np.exp(tuning[: len(walks)]), memories
+        steps = np.array([walk.step or math.nan for walk in walks])
+        steps[self.stepping], memories[self.estimated] = np.split(
+            np.exp(tuning[: self.walking]), [len(self.stepping)]
+        )
+        return steps, memories
 
     def _prior_root(self, tuning: Floats) -> Any:
         """The sparse matrix that makes the logs into independent standard normals."""
@@ -174,14 +179,32 @@ class Laplace:
             read.append(moved)
         return float(-2 * self.objective.log_densities(self.objective.arguments(point[None], read)).sum())
 
+    def draws(self, solved: Solved, pairs: int, rng: np.random.Generator) -> Floats:
+        """Changes of the guess, in opposite pairs.
+
+        A long run of zeros bounds the path only from above, which a Gaussian cannot say. So a draw that a last row of
+        zero rules out gives way to its opposite.
+        """
+        condensed, problem = self.condensed, self.problem
+        scatter = solved.factored.scatter(pairs, rng)
+        scatter = np.concatenate([scatter, -scatter])
+        for index, group in enumerate(problem.groups):
+            mean = self.linear.read[index][0][0, -1]
+            if group.law.counts and 0 < mean < 1 and not problem.seen.values[problem.rows[index]][-1]:
+                rises = (condensed.rows[index][0][[-1]] @ scatter.T)[0] / mean
+                scatter[rises > math.log(_TOO_MANY / mean)] *= -1
+        return np.asarray(condensed.changes(solved.free + scatter) + condensed.offset)
+
     @functools.cached_property
     def objective(self) -> Objective:
         return Objective(self.problem)
 
     def tune(self, rounds: int) -> float:
         """Newton's method on the tuning, each number alone but all at once. Gives how much that gained."""
-        here = start = self.solve(self.tuning).value
         self.bends = np.full(len(self.tuning), _LOOSE)
+        if not len(self.tuning):
+            return 0.0
+        here = start = self.solve(self.tuning).value
         for _ in range(rounds):
             nudges = _NUDGE * np.eye(len(self.tuning))
             above, under = (
@@ -242,8 +265,15 @@ class Laplace:
         if not self.linearise(guess):
             return False
         self.descend(rough=True, tolerance=10.0, most=40)
+        move = np.zeros(len(self.tuning))
         for round_ in range(8):
+            before, earlier = self.tuning, move
             gain = self.tune(2 if round_ < 2 else 4) if round_ else self._first_spreads()
+            move = (self.tuning - before) * bool(round_)
+            # The tuning that suits one path may give a path that suits the old tuning. Halving ends that cycle.
+            if gain > 1 and (cycling := (move * earlier < 0) & (np.abs(move) > np.abs(earlier) / 2)).any():
+                move = np.where(cycling, -earlier / 2, move)
+                self.tuning = before + move
             settled = gain < 0.05
             self.converged = self.descend(
                 rough=False, tolerance=1e-3 if settled else 0.3, most=_ITERATIONS if settled else 15
