@@ -71,7 +71,7 @@ class _Walks:
             )
             if span > self.spans[index]:
                 step, memory = (
-                    known[f"step[{walk.name}]"],
+                    known.get(f"step[{walk.name}]", np.full(owners.max() + 1, walk.step)),
                     known.get(f"memory[{walk.name}]", np.array(walk.memory)),
                 )
                 staying, variances = transitions(

@@ -20,7 +20,7 @@ from kermack.inference.particles.scoring import scored
 from kermack.inference.particles.smoothing import smoothed, some_of
 from kermack.inference.particles.starts import heights_of, pilots, starts_from
 from kermack.inference.particles.survey import ROUNDS, Survey, each_round, enough_particles
-from kermack.inference.search import Expectation, Priors, Problem, Runs, Scored, Solution, minimise
+from kermack.inference.search import Draws, Expectation, Priors, Problem, Runs, Scored, Solution, minimise
 
 MAX_UNKNOWNS = 24
 _STARTS, _CLIMBERS = 4, 600
@@ -89,11 +89,12 @@ class Filtered(Solution):
                 )
         passes.client = None
         count = int(np.clip(_WORK / 5 / passes.cost / self.size, _FEWEST_PATHS, _PATHS))
-        self.points = (
+        points = (
             rng.choice(self.posterior.points.reshape(-1, len(self.point)), count)
             if self.posterior
             else survey.surface.draws(_PATHS, rng)[:count]
         )
+        self.draws = Draws(points, problem.spreads(space.values(points)))
         self.log_likelihood, self.standard_error = self._scored.log_likelihood, self._scored.standard_error
         self.traces = {"log-likelihood": climb.scores} | dict(
             zip(space.names, np.moveaxis(space.values(climb.points), 2, 0), strict=True)
@@ -137,7 +138,7 @@ class Filtered(Solution):
         """They are kept, and made again only for a time that they lack."""
         known = self._runs[0].trace.times if self._runs else np.zeros(0)
         if not len(known) or not np.allclose(known[places_in(known, times)], times, rtol=1e-11, atol=1e-11):
-            self._runs = [smoothed(self.passes, self.points, self.size, np.append(known, times))]
+            self._runs = [smoothed(self.passes, self.draws.points, self.size, np.append(known, times))]
         return self._runs[0]
 
     def __getstate__(self) -> dict[str, Any]:

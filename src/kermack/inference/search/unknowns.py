@@ -224,6 +224,7 @@ def tuning_of(walks: Sequence[Walk], seen: Observations) -> list[tuple[str, floa
     steps = [
         (f"step[{walk.name}]", 0.1 / gap**0.5, (0.0, 3 / gap**0.5))
         for walk, gap in zip(walks, gaps, strict=True)
+        if walk.step is None
     ]
     return steps + [
         (f"memory[{walk.name}]", max(seen.span / 8, 2 * gap), (gap, 10 * max(seen.span, gap)))
