@@ -25,7 +25,7 @@ def about_survey(survey: Survey, ends: Floats, heights: Floats, intervals: bool)
         for name, error in survey.errors.items()
         if error > _ROUGH and (name in space.names or name == "R0")
     ]
-    if survey.variance > 2 or (rough and intervals):
+    if survey.variance > 2 or (rough and intervals and survey.variance > 0.5):
         scatter = (
             f"scatters by {number(math.sqrt(survey.variance), 2)}"
             if survey.variance < math.inf
@@ -37,7 +37,7 @@ def about_survey(survey: Survey, ends: Floats, heights: Floats, intervals: bool)
             f"{survey.size:,} particles, the filter's log-likelihood {scatter}. Try {more}, "
             "fix a value, or allow the model more noise."
         )
-    elif not survey.settled:
+    elif not survey.settled or (rough and intervals):
         yield (
             f"The search had not settled after {len(survey.points):,} passes, so the estimates and "
             f"intervals are rough. Try {more}, or fix a value that you know."

@@ -24,7 +24,8 @@ _VARIANCE, _AT_ENDS = (
 )  # of the estimate, that the particles are chosen for: at the top, and at the ends of intervals
 _CHEAP = 0.005  # seconds: a pass may as well take so long
 _TRIALS = 24
-_STILL, _SURE = 0.12, 0.2  # an end's move, as a share of its distance; the error of the log-likelihood there
+_STILL = 0.8  # a change of -2 log-likelihood, which moves an end by a tenth
+_SURE = 0.2  # the error of the log-likelihood at an end
 _TASK = "Finding intervals"
 
 
@@ -51,6 +52,8 @@ def enough_particles(passes: Passes, point: Floats, given: int | None, most: int
 
 class Survey:
     """``errors`` has, for each quantity, the Monte Carlo error of the log-likelihood at the ends of its interval."""
+
+    surface: Surface
 
     def __init__(
         self, passes: Passes, size: int, variance: float, factor: float, held: Flags, rng: np.random.Generator
@@ -92,7 +95,12 @@ class Survey:
         estimates, variances = self.scores[0], self.factor * self.scores[1]
         # The log of an unbiased estimate is low by half its variance.
         self.surface = surface = Surface(
-            self.problem, self.points, estimates + np.minimum(variances, 2) / 2, variances, self.held
+            self.problem,
+            self.points,
+            estimates + np.minimum(variances, 2) / 2,
+            variances,
+            self.held,
+            self.surface if self.tops else None,
         )
         best = surface.cloud[np.argsort(surface.value(surface.cloud))]
         ends = minimise(
@@ -139,27 +147,19 @@ class Survey:
         near = 0.5 / math.sqrt(width)
         chosen = [edges[rng.permutation(len(edges))[: count // 6]], about(top, 1.5 * near, count // 8, 2.0)]
         chosen.append(about(beyond.reshape(-1, width), near, count // 3, surface.reach + 1))
+        # A value that may as well be 0, or endless, is found out by trying it much further on.
+        offsets = (edges - self.found.point)[: 2 * len(self.held)]
+        own = offsets * np.eye(len(self.held)).repeat(2, axis=0)[: len(offsets)]
+        wide = np.abs(own).max(axis=1) > 0.3
+        chosen.append(space.clip(edges[: len(own)] + own * rng.uniform(0.5, 3, (len(own), 1)))[wide])
         rest = count - sum(map(len, chosen))
         return np.concatenate([*chosen, about(scales(surface.cloud), 0.7, rest, surface.reach)])
 
-    def _still(self, before: dict[str, Profile]) -> bool:
-        for name, now in self.profiles.items():
-            then = before.get(name)
-            if then is None or (then.open_low, then.open_high) != (now.open_low, now.open_high):
-                return False
-            ends = np.array([then[:2], now[:2]])
-            ends = np.log(ends) if now.low > 0 < then.low else ends
-            closed = [not now.open_low, not now.open_high]
-            width = (
-                np.ptp(ends[1]) / 2
-                if all(closed)
-                else np.abs(ends[1][closed]).max(initial=0)
-                if now.low <= 0
-                else 1.0
-            )
-            if (np.abs(ends[1] - ends[0])[closed] > _STILL * width).any():
-                return False
-        return True
+    def _still(self, earlier: Surface, edges: Floats) -> bool:
+        """Whether the surface before the latest estimates had the same top and the same ends."""
+        points = np.concatenate([self.tops[-1][None], self.tops[-2][None], edges])
+        changes = self.surface.deviance(points) - earlier.deviance(points)
+        return bool((np.abs(changes - changes[0]) < _STILL).all())
 
     def _enlarge(self, most: int) -> bool:
         """Take more particles if the filter is much noisier near the ends of the intervals than at the top."""
@@ -180,11 +180,10 @@ class Survey:
         began = self.passes.spent
         for round_ in range(_MOST_ROUNDS):
             with part(_TASK, min(round_ / ROUNDS, 0.95), 1 / ROUNDS * (round_ < ROUNDS - 1)):
-                before = self.profiles
+                earlier = self.surface if round_ else None
                 self._fit(starts)
                 edges = self._profile(self.cutoff)
-                moved = self.surface.value(self.tops[-2][None])[0] - self.found.value if round_ else math.inf
-                self.settled = moved < 0.4 and self._still(before)
+                self.settled = earlier is not None and self._still(earlier, edges)
                 sure = max(self.errors.values(), default=0) < _SURE or round_ >= ROUNDS + 2
                 if 1 < round_ < ROUNDS + 2 and self._enlarge(most):
                     self._estimate(np.concatenate([self._next(edges), self._next(edges)]))

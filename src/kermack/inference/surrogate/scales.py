@@ -15,7 +15,8 @@ class Scales:
         warped = self._warped(cloud)
         self.centre, sizes = warped.mean(axis=0), warped.std(axis=0) + 1e-5 * self.slopes(cloud).max(axis=0)
         correlations = np.atleast_2d(np.cov(((warped - self.centre) / sizes).T))
-        self.root = sizes[:, None] * np.linalg.cholesky(correlations + 1e-4 * np.eye(len(loose)))
+        shares, axes = np.linalg.eigh(correlations + 1e-4 * np.eye(len(loose)))
+        self.root = (sizes[:, None] * axes * np.sqrt(shares))[:, ::-1]
         self.inverse = np.linalg.inv(self.root)
 
     def _warped(self, points: Floats) -> Floats:

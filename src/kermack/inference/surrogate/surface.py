@@ -1,7 +1,7 @@
 """A smooth log-likelihood through the filter's noisy estimates of it.
 
-It is a concave quadratic with a Gaussian process added (Rasmussen and Williams 2006), so it bends with a ridge where there
-are estimates, and falls away where there are none.
+It is a ridge with a Gaussian process added (Rasmussen and Williams 2006). So it follows the estimates where there are
+some, and falls away where there are none.
 """
 
 from __future__ import annotations
@@ -17,38 +17,32 @@ from scipy.spatial.distance import cdist
 
 from kermack.base.arrays import Flags, Floats, Indices
 from kermack.inference.search import Local, Objective, Penalty, Problem
+from kermack.inference.surrogate.ridge import Ridge, quadratic
 from kermack.inference.surrogate.scales import Scales
 from kermack.inference.surrogate.walls import Walls
 
 _POWERS = (0.0, 1.0, 0.5, -0.5, -1.0)
 _LENGTHS, _HEIGHTS = (
     (0.5, 1.0, 2.0),
-    (0.1, 0.4, 1.5, 6.0),
+    (0.05, 0.2, 0.5, 1.2),
 )  # of the process; lengths are in radii of the cloud
-_LEAST_BEND = 0.4
-_STRIDE = 3.0  # how far the top may lie from the cloud's middle, in its deviations
 _MOST, _CHOOSING = 1200, 300  # estimates: in all, and to choose the process by
-
-
-def _terms(z: Floats) -> Floats:
-    first, second = np.triu_indices(z.shape[1])
-    return np.column_stack([np.ones(len(z)), z, z[:, first] * z[:, second]])
-
-
-def _quadratic(z: Floats, values: Floats, variances: Floats) -> tuple[Floats, float]:
-    """Its coefficients by weighted least squares, and the misfit."""
-    terms, scaled = _terms(z) / np.sqrt(variances)[:, None], values / np.sqrt(variances)
-    found = np.linalg.solve(terms.T @ terms + 1e-3 * np.eye(terms.shape[1]), terms.T @ scaled)
-    return np.asarray(found, float), float(((terms @ found - scaled) ** 2).sum())
 
 
 class Surface(Objective):
     """Through ``estimates`` at ``points``, which have these ``variances``. Those within ``reach`` of the top count fully."""
 
     walled = True
+    scales: Scales
 
     def __init__(
-        self, problem: Problem, points: Floats, estimates: Floats, variances: Floats, held: Flags
+        self,
+        problem: Problem,
+        points: Floats,
+        estimates: Floats,
+        variances: Floats,
+        held: Flags,
+        earlier: Surface | None = None,
     ) -> None:
         super().__init__(problem)
         loose, self.walls = np.flatnonzero(~held), Walls(problem, points)
@@ -66,7 +60,18 @@ class Surface(Objective):
         near, self.cloud = order[drops[order] <= 3 * reach][:_MOST], points[drops <= reach]
         self.level = float(estimates[order[0]])
         variances = np.minimum(variances, reach) + 0.003 + (0.3 * np.clip(drops - reach, 0, 2 * reach)) ** 2
-        self.scales = self._scales(loose, points[near], estimates[near] - self.level, variances[near])
+        nearest = order[drops[order] <= reach]
+        choices = [
+            self._powers(loose, points[own], estimates[own] - self.level, variances[own])
+            for own in (near, nearest)
+        ]
+        choices += [earlier.scales.powers] if earlier else []
+        self.scales = min(
+            (Scales(self.cloud, loose, powers) for powers in np.unique(choices, axis=0)),
+            key=lambda scales: (
+                Ridge(scales(points[near]), estimates[near] - self.level, variances[near]).misfit
+            ),
+        )
         self._shape(self.scales(points[near]), estimates[near] - self.level, variances[near])
         # A far lower estimate says only that the surface is low there, and is used only if it would not be.
         floors = top - 3 * reach - priors - self.level + 0 * drops
@@ -78,32 +83,27 @@ class Surface(Objective):
                 self.scales(points[np.append(near, wrong)]), values, variances[np.append(near, wrong)]
             )
 
-    def _scales(self, loose: Indices, points: Floats, values: Floats, variances: Floats) -> Scales:
+    def _powers(self, loose: Indices, points: Floats, values: Floats, variances: Floats) -> Floats:
         """Each wide coordinate in turn takes the power that makes the surface most nearly quadratic."""
         best = Scales(self.cloud, loose, np.zeros(len(loose)))
-        misfit = _quadratic(best(points), values, variances)[1]
+        misfit = quadratic(best(points), values, variances)[1]
         logged = np.array([self.space.unknowns[i].kind not in ("time", "signed") for i in loose])
         wide = np.flatnonzero(logged & (self.cloud[:, loose].std(axis=0) > 0.1))
         for index, power in itertools.product([*wide, *wide[:-1]], _POWERS):
             trial = Scales(self.cloud, loose, np.where(np.arange(len(loose)) == index, power, best.powers))
-            if (own := _quadratic(trial(points), values, variances)[1]) < misfit * (1 - 6 / len(values)):
+            if (own := quadratic(trial(points), values, variances)[1]) < misfit * (1 - 6 / len(values)):
                 best, misfit = trial, own
-        return best
+        return best.powers
 
     def _shape(self, z: Floats, values: Floats, variances: Floats) -> None:
-        width, found = z.shape[1], _quadratic(z, values, variances)[0]
-        upper = np.zeros((width, width))
-        upper[np.triu_indices(width)] = found[1 + width :]
-        bends, axes = np.linalg.eigh(-upper - upper.T)
-        bends = np.maximum(np.maximum(bends, _LEAST_BEND), np.abs(found[1 : 1 + width] @ axes) / _STRIDE)
-        self.bend, self.z, self.variances = axes * bends @ axes.T, z, variances
-        rest = values + np.vecdot(z @ self.bend, z) / 2
+        width, self.ridge, self.z, self.variances = z.shape[1], Ridge(z, values, variances), z, variances
+        rest = values - self.ridge(z)
         some = slice(None, None, -(-len(z) // max(_CHOOSING, 8 * width)))
 
         def evidence(choice: tuple[float, float]) -> float:
             self.length, self.height = choice
             root = linalg.cholesky(
-                self._kernel(z[some], z[some]) + np.diag(variances[some]), lower=True, check_finite=False
+                self._bumps(z[some], z[some]) + np.diag(variances[some]), lower=True, check_finite=False
             )
             return float(
                 -(linalg.solve_triangular(root, rest[some], lower=True) ** 2).sum() / 2
@@ -114,9 +114,8 @@ class Surface(Objective):
             itertools.product(np.multiply(_LENGTHS, math.sqrt(width)), _HEIGHTS), key=evidence
         )
         self.weights = linalg.cho_solve(
-            linalg.cho_factor(self._kernel(z, z) + np.diag(variances), check_finite=False), rest
+            linalg.cho_factor(self._bumps(z, z) + np.diag(variances), check_finite=False), rest
         )
-        self.constant, self.slope = 100 * self.weights.sum(), 100 * self.weights @ z
 
     def _bumps(self, z: Floats, others: Floats) -> Floats:
         return np.asarray(
@@ -124,15 +123,8 @@ class Surface(Objective):
             * np.exp(np.maximum(cdist(z, others, "sqeuclidean") * (-0.5 / self.length**2), -60))
         )
 
-    def _kernel(self, z: Floats, others: Floats) -> Floats:
-        return np.asarray(self._bumps(z, others) + 100 * (1 + z @ others.T))
-
     def _heights(self, z: Floats) -> Floats:
-        return np.asarray(
-            self.constant
-            + np.vecdot(self.slope - z @ self.bend / 2, z)
-            + self._bumps(z, self.z) @ self.weights
-        )
+        return np.asarray(self.ridge(z) + self._bumps(z, self.z) @ self.weights)
 
     def _smooth(self, points: Floats) -> Floats:
         return np.asarray(np.fmin(-2 * (self.level + self._heights(self.scales(points))), np.inf))
@@ -148,9 +140,10 @@ class Surface(Objective):
     def _local(self, points: Floats, observed: Floats) -> Local:
         scales, z = self.scales, self.scales(points)
         bumps, offsets = self._bumps(z, self.z) * self.weights, (z[:, None] - self.z) / self.length**2
-        rise = self.slope - z @ self.bend - np.vecdot(offsets.mT, bumps[:, None])
+        rise, bend = self.ridge.local(z)
+        rise -= np.vecdot(offsets.mT, bumps[:, None])
         bend = (
-            self.bend
+            bend
             - offsets.mT * bumps[:, None] @ offsets
             + bumps.sum(axis=1)[:, None, None] * np.eye(z.shape[1]) / self.length**2
         )
@@ -168,7 +161,7 @@ class Surface(Objective):
         """The covariance of the log-likelihood at these points that is due to the filter's noise."""
 
         def kernel(first: Floats, second: Floats) -> Floats:
-            return np.asarray(self._kernel(first, second) + (first @ second.T) ** 2)
+            return np.asarray(self._bumps(first, second) + (1 + first @ second.T) ** 2)
 
         z, root = (
             self.scales(points),
