@@ -59,6 +59,19 @@ def with_observations(model: Model, observe: Any) -> Model:
     )
 
 
+def observing(model: ModelLike, observe: Any, changes: Changes) -> Model:
+    """The model ready to run, with more observations. Their spreads can be set with its other values."""
+    values = assignments(changes.get("set"), "--set")
+    own = {
+        name: values.pop(name)
+        for name in list(values)
+        if str(name).partition("[")[2].rstrip("]")
+        in dict(observe if isinstance(observe, Mapping) else stated(observe))
+    }
+    ready = with_observations(prepared(model, **changes | {"set": values}), observe)
+    return ready.set(own) if own else ready
+
+
 def stated(observe: Any, names: Container[str] = ()) -> list[tuple[str, str]]:
     """Each ``NAME ~ LAW`` or ``NAME=EXPRESSION``, of which one text may hold several. ``names`` may hold a "="."""
     pairs = []

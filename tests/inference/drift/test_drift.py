@@ -244,15 +244,21 @@ def test_italys_cases_beds_and_deaths(real_data):
     assert "2020-03-10" <= str(fit.Rt.time[np.argmax(fit.Rt.value < 1)]) <= "2020-04-10"
 
 
-def test_a_value_that_an_intervention_sets_goes_on_drifting():
+def test_an_intervention_that_stops_the_drift_is_warned_of():
     fit = drifting(at="30: beta=0.3")
-    assert follows(fit.Rt, outbreak()[1]) or warned(fit, "at 30")
+    assert warned(fit, "stops its drift")
 
 
-def test_a_free_period_is_covered_or_warned_of():
+def test_a_free_period_is_charged_for_and_warned_of():
     free = drifting(free="gamma")
-    gamma = free.estimates["gamma"]
-    assert gamma.low < 0.25 < gamma.high or warned(free, "gamma")
+    assert 0.05 < free.estimates["gamma"].low < 0.25 < free.estimates["gamma"].high < 3
+    assert free.log_likelihood > drifting(set="gamma=0.25").log_likelihood
+    assert warned(free, "gamma trades against the drift")
+
+
+def test_a_prior_holds_a_free_period():
+    gamma = drifting(free="gamma,I", prior="gamma ~ lognormal(-1.4, 0.2)").estimates["gamma"]
+    assert gamma.low < 0.25 < gamma.high < 0.5
 
 
 def test_a_share_by_stratum():
@@ -270,7 +276,7 @@ def test_a_share_by_stratum():
     [
         ({"drift": "bta"}, '"beta"'),
         ({"drift": "I"}, "is a compartment"),
-        ({"drift": "beta every 0"}, "times above 0"),
+        ({"drift": "beta every 0"}, "numbers above 0"),
         ({"drift": "beta every 0.001"}, "over the limit"),
         ({"drift": "beta,beta"}, "twice"),
         ({"set": "beta=0"}, "not above 0"),

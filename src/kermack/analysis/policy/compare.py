@@ -62,7 +62,8 @@ class Comparison(Result):
     def __init__(self, results: dict[str, Simulation | Ensemble], of: str, cases: list[str]) -> None:
         self._results, self._cases, self.of = results, cases, of
         base = results[BASELINE]
-        self.model, self.method, self.time, self.seed = base.model, base.method, base.time, base.seed
+        self.model, self.method, self.time = base.model, base.method, base.time
+        self.seed = base.seed if base.method in STOCHASTIC else None
         self.runs = base._plan.runs
         self._outcomes = {name: _outcome(result, of, cases) for name, result in results.items()}
         self._rows = [self._row(name) for name in results]

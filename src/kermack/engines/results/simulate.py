@@ -12,7 +12,7 @@ from kermack.engines.results.ensemble import Ensemble, fits_in_memory
 from kermack.engines.results.outcomes import tally_of
 from kermack.engines.results.trajectory import Simulation, one_run, single_runner
 from kermack.engines.running import Plan, Runner, Running, RunOptions, apart, make_plan
-from kermack.formats.changes import prepared, with_observations
+from kermack.formats.changes import observing, prepared
 from kermack.formats.loading import ModelLike
 from kermack.model.model import Model
 
@@ -36,11 +36,7 @@ def simulate(
     A run also draws the model's observations, and those of ``observe``: "cases ~ negbin(new(infection), 10)".
     """
     running, changes = apart(options)
-    ready = (
-        prepared(model, **changes)
-        if observe is None
-        else with_observations(prepared(model, **changes), observe)
-    )
+    ready = prepared(model, **changes) if observe is None else observing(model, observe, changes)
     random = running.get("method") in STOCHASTIC or ready._system.declared.observations
     if _PLAIN.issuperset(map(type, running.values())) and not random:
         return one_run(*_set_up(ready, running))._announced()

@@ -154,7 +154,8 @@ def make_plan(model: Model, given: Running) -> Plan:
     if method in STEPPING:
         dt = options.positive(dt, "--dt") if dt is not None else min(every or 1.0, 1.0)
     if every is None:
-        daily = model.time_unit == "day" and 10 <= until <= 10_000
+        counting = any(each.incidence for each in model._system.declared.observations.values())
+        daily = model.time_unit == "day" and (1 if counting else 10) <= until <= 10_000
         every = 1.0 if daily else round_step(until, 1000)
         every = dt * math.ceil(every / dt - 1e-9) if dt else every
     random = method in STOCHASTIC or bool(model._system.declared.observations)

@@ -11,6 +11,7 @@ from scipy import special
 
 from kermack.base.arrays import Floats
 from kermack.base.progress import tell
+from kermack.inference.drift.entangled import Outer, entangled
 from kermack.inference.drift.laplace import Laplace, Solved
 from kermack.inference.drift.shooting import Guess, Shooting
 from kermack.inference.search import (
@@ -41,12 +42,15 @@ class Drifting(Solution):
         if problem.priors:
             problem.penalty = Priors(problem.space, problem.priors, mode=True)
         self.shooting, space = Shooting(problem), problem.space
-        laplace = _best_of(problem, self.shooting, starts, seed)
+        outer = _best_of(problem, self.shooting, starts, seed)
+        laplace, used = outer.laplace, space.used
         solved = laplace.solve(laplace.tuning)
         self.guess, spread = laplace.guess, solved.factored.covariance()
         curvature = np.diag(np.append(np.zeros(space.used), laplace.bends[laplace.walking :] / 2))
-        loose = np.flatnonzero(~laplace.held)
-        curvature[np.ix_(loose, loose)] = np.linalg.inv(spread[np.ix_(loose, loose)])
+        loose = np.flatnonzero(~laplace.held | laplace.pinned)
+        curvature[np.ix_(loose, loose)] = np.linalg.inv(
+            (spread + outer.covariance()[:used, :used])[np.ix_(loose, loose)]
+        )
         ends = Minima(
             self.guess.points, np.array([solved.value]), curvature[None], np.array([laplace.converged])
         )
@@ -66,9 +70,14 @@ class Drifting(Solution):
         step = f"A step is the deviation of the logarithm's change over one {problem.line.unit}. "
         self.notes.append(step * bool(laplace.stepping) + "Intervals are from Laplace's approximation.")
         self.notes += _about_levels(problem)
+        for name in (space.names[i] for i in outer.chosen if space.names[i] not in problem.priors):
+            self.warnings.append(
+                f"{name} trades against the drift: the data tell them apart only by how smooth the path is taken to be, so its "
+                "estimate, and Rt with it, may be far off. Fix it at a known value, or give it a narrow prior."
+            )
         if intervals:
             self.profiles = normal_profiles(problem, self.found, self.cutoff)
-        self._draw(laplace, solved, intervals)
+        self._draw(outer, solved, intervals)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in super().__getstate__().items() if key != "shooting"}
@@ -78,8 +87,9 @@ class Drifting(Solution):
         with np.errstate(all="ignore"):
             self.shooting = Shooting(self.problem)
 
-    def _draw(self, laplace: Laplace, best: Solved, intervals: bool) -> None:
+    def _draw(self, outer: Outer, best: Solved, intervals: bool) -> None:
         """Plausible guesses, a group for each of some tunings. Those of the walks follow their own likelihoods."""
+        laplace, added = outer.laplace, self.cutoff * outer.covariance().diagonal()[self.problem.space.used :]
         rng, shooting, walks = np.random.default_rng([self.seed, 2]), self.shooting, self.shooting.knots.walks
         levels = (np.arange(_TUNINGS) + 0.5) / _TUNINGS
         tunings = np.array([rng.permutation(special.ndtri(levels)) for _ in laplace.tuning])
@@ -96,6 +106,8 @@ class Drifting(Solution):
                 np.interp(math.sqrt(self.cutoff), np.sqrt(np.maximum.accumulate(rises[side])), places[side])
                 for side in _sides(rises)
             ]
+            gaps = np.sqrt((np.array(ends) - laplace.tuning[index]) ** 2 + added[index])
+            ends = list(laplace.tuning[index] + gaps * [-1, 1]) if added[index] else ends
             low = 0.0 if ends[0] <= laplace.low[index] and index < steps else math.exp(ends[0])
             high = math.inf if ends[1] >= laplace.high[index] else math.exp(ends[1])
             self.more[name] = (
@@ -110,10 +122,17 @@ class Drifting(Solution):
         work = self.guess.states.size * (20 if self.problem.slow else 1)
         each = int(np.clip(600_000 // work, _FEWEST, _DRAWS)) // _TUNINGS // 2
         groups, walked = [], []
-        for tuning in tunings:
+        scores = (
+            np.array([rng.permutation(1.07 * special.ndtri(levels)) for _ in outer.chosen])
+            .reshape(-1, _TUNINGS)
+            .T
+        )
+        for usual, own in zip(tunings, scores, strict=True):
             tell("Finding bands")
-            changes = laplace.draws(laplace.solve(tuning) if len(tuning) else best, each, rng)
-            groups.append(shooting.moved(self.guess._replace(points=laplace.point(tuning)[None]), changes))
+            there = outer.drawn(own)
+            tuning = np.clip(usual + there.tuning - laplace.tuning, laplace.low, laplace.high)
+            changes = there.draws(there.solve(tuning) if len(tuning) or len(own) else best, each, rng)
+            groups.append(shooting.moved(there.guess._replace(points=there.point(tuning)[None]), changes))
             walked += [laplace.walked(tuning)] * (2 * each)
         order = rng.permutation(len(walked))
         self.guesses = Guess(*(np.concatenate(part)[order] for part in zip(*groups, strict=True)))
@@ -152,6 +171,7 @@ class Drifting(Solution):
     def path(self, name: str) -> tuple[Floats, Floats]:
         knots = self.shooting.knots
         logs = (self.shooting.spread @ self.guess.logs[0]).reshape(len(knots.times), -1)
+        logs = np.minimum(logs, self.problem.ceilings(self.problem.space.values(self.guess.points)) - 1e-9)
         return knots.times, np.exp(logs[:, self.problem.handles.drifting.index(name)])
 
 
@@ -197,17 +217,25 @@ def _first_guess(shooting: Shooting, point: Floats) -> Guess:
     return Guess(point[None].copy(), np.zeros((1, sum(shooting.sizes))), states)
 
 
-def _best_of(problem: Problem, shooting: Shooting, starts: int | None, seed: int) -> Laplace:
+def _best_of(problem: Problem, shooting: Shooting, starts: int | None, seed: int) -> Outer:
     """From the model's own values. If that does not settle, or more ``starts`` are asked for, also from fits with no drift."""
     if not problem.expected.run(problem.space.first[None]).ok[0]:
         problem.try_harder(problem.space.first)
         shooting.expected = shooting.expectation(problem.expected)
-    fits: list[tuple[bool, float, int, Laplace]] = []
+    fits: list[tuple[bool, float, int, Outer]] = []
 
     def start(point: Floats) -> None:
         laplace = Laplace(problem, shooting)
-        if laplace.fit(_first_guess(shooting, point)):
-            fits.append((not laplace.converged, laplace.solve(laplace.tuning).value, len(fits), laplace))
+        if not laplace.begin(_first_guess(shooting, point)):
+            return
+        if len(chosen := entangled(laplace, point)):
+            laplace = Laplace(problem, shooting)
+            laplace.pinned = np.isin(np.arange(problem.space.used), chosen)
+            laplace.begin(_first_guess(shooting, point))
+        outer = Outer(laplace, chosen)
+        fits.append(
+            (not outer.laplace.converged, outer.laplace.solve(outer.laplace.tuning).value, len(fits), outer)
+        )
 
     start(problem.space.first)
     if (starts or 0) > 1 or (starts is None and (not fits or fits[0][0])):

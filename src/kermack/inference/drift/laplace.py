@@ -55,6 +55,7 @@ class Laplace:
         self.high = np.concatenate([np.log(3 / roots), 0 * gaps + math.log(10 * span), self.space.high[own]])
         self.walking = len(self.stepping) + len(self.estimated)
         self.converged, self.held = False, np.zeros(self.space.used, bool)
+        self.pinned = self.held  # the unknowns that a search outside this one moves
 
     def walked(self, tuning: Floats) -> tuple[Floats, Floats]:
         """Each walk's step over one unit of time, and its memory."""
@@ -229,12 +230,12 @@ class Laplace:
         share, earlier = 1.0, None
         for _ in range(most):
             tell(_TASK)
-            self.held[:] = False
+            self.held = self.pinned
             damping = 1.0 if rough else _LOOSE
             solved = self.solve(self.tuning, rough, damping)
             point, moves = self.guess.points[0, :used], solved.free[self.condensed.logs :][:used]
             if (blocked := np.where(moves < 0, point <= space.low[:used], point >= space.high[:used])).any():
-                self.held = blocked
+                self.held = blocked | self.pinned
                 solved = self.solve(self.tuning, rough, damping)
             changes = self.condensed.changes(solved.free[None])[0] + self.condensed.offset
             if not np.isfinite(changes).all():
@@ -260,16 +261,22 @@ class Laplace:
                 return True
         return False
 
-    def fit(self, guess: Guess) -> bool:
+    def begin(self, guess: Guess) -> bool:
         """From a first guess, which may be far off. False if not even that can be run."""
         if not self.linearise(guess):
             return False
         self.descend(rough=True, tolerance=10.0, most=40)
+        self._first_spreads()
+        self.converged = self.descend(rough=False, tolerance=0.3, most=15)
+        return True
+
+    def settle(self, rounds: int = 7) -> None:
+        """The tuning and the paths in turn."""
         move = np.zeros(len(self.tuning))
-        for round_ in range(8):
+        for round_ in range(rounds):
             before, earlier = self.tuning, move
-            gain = self.tune(2 if round_ < 2 else 4) if round_ else self._first_spreads()
-            move = (self.tuning - before) * bool(round_)
+            gain = self.tune(4 if round_ else 2)
+            move = self.tuning - before
             # The tuning that suits one path may give a path that suits the old tuning. Halving ends that cycle.
             if gain > 1 and (cycling := (move * earlier < 0) & (np.abs(move) > np.abs(earlier) / 2)).any():
                 move = np.where(cycling, -earlier / 2, move)
@@ -280,10 +287,9 @@ class Laplace:
             )
             if settled:
                 break
-        self.guess.points[0] = self.point(self.tuning)
-        return True
+        self.guess = self.guess._replace(points=self.point(self.tuning)[None])
 
-    def _first_spreads(self) -> float:
+    def _first_spreads(self) -> None:
         """The spreads that suit the rough fit: where nothing else is known, a deviation may be off by any factor."""
         for index in range(self.walking, len(self.tuning)):
             trials = np.repeat(self.tuning[None], 29, axis=0)
@@ -301,4 +307,3 @@ class Laplace:
             read = [[arg.repeat(len(points), axis=0) for arg in args] for args in self.linear.read]
             scores = self.objective.log_densities(self.objective.arguments(points, read)).sum(axis=1)
             self.tuning = trials[np.nan_to_num(scores, nan=-np.inf).argmax()]
-        return math.inf

@@ -182,6 +182,7 @@ class Shooting:
         )
         ends = logs[:, :-1], logs[:, 1:]
         left, right = ends if nudges is None else (ends[0] + nudges[0], ends[1] + nudges[1])
+        left, right = (np.minimum(each, problem.ceilings(values)[:, None] - 1e-9) for each in (left, right))
         first, inner = 1 + knots.still, slice(1 + knots.still, guess.states.shape[1])
         states = np.full((count, len(knots.times) - 1, system.n_states + system.n_counts), np.nan)
         states[:, inner] = 0

@@ -7,7 +7,7 @@ however many states the model has. Its determinant gives Laplace's approximation
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,10 @@ class Condensed:
         )
         self.misses = changes[:-1, -1, :, -1].ravel()
         self.dense = self.size <= _DENSE
+        # Taken by time, each link after its block's state and the unknowns last, the system stays narrow.
+        starts = np.repeat(shooting.knots.times[length:spans:length], size)
+        times = np.concatenate([*shooting.knots.own, np.full(used, np.inf), starts, starts])
+        self.order = np.argsort(times, kind="stable")
         self.rows = [[self.held(each @ self.basis) for each in args] for args in linear.rows]
         self.shifts = [[each @ self.offset for each in args] for args in linear.rows]
         self.links = self.held(self.links)
@@ -96,10 +100,14 @@ class Condensed:
 class Factored:
     """The optimum of a quadratic under the links between blocks."""
 
+    _solve: Callable[[Floats], Floats]
+
     def __init__(self, condensed: Condensed, root: Any) -> None:
         self.condensed, self.root, links = condensed, root, condensed.links
         self.extra = links.shape[0]
-        curvature = root.T @ root
+        curvature = (
+            root.T @ root + links.T @ links
+        )  # the links' own term changes no solution, and leaves no pivot 0
         # The sizes of a step's prior and of a state's pull differ by many powers of ten.
         self.scales = 1 / np.sqrt(np.append(np.maximum(curvature.diagonal(), 1.0), np.ones(self.extra)))
         if condensed.dense:
@@ -111,12 +119,12 @@ class Factored:
             )
         else:
             scales = sparse.diags_array(self.scales)
-            factors = splu(
-                (scales @ sparse.block_array([[curvature, links.T], [links, None]]) @ scales).tocsc(),
-                "MMD_AT_PLUS_A",
-                0.01,
+            system, order = (
+                scales @ sparse.block_array([[curvature, links.T], [links, None]]) @ scales,
+                condensed.order,
             )
-            self._solve, pivots = factors.solve, factors.U.diagonal()
+            factors, back = splu(system.tocsr()[order][:, order].tocsc(), "NATURAL", 0.0), np.argsort(order)
+            self._solve, pivots = lambda right: factors.solve(right[order])[back], factors.U.diagonal()
         self.log_determinant = float(np.log(np.abs(pivots)).sum() - 2 * np.log(self.scales).sum())
 
     def solve(self, pulls: Floats, misses: Floats | float = 0.0) -> Floats:

@@ -231,7 +231,7 @@ def about_residuals(problem: Problem, means: Floats, residuals: Floats) -> Itera
                 problem, members[0][0], residuals[rows][exact[rows]], means[rows][exact[rows]]
             )
         for series, own in members:
-            yield from _patterns(series, own)
+            yield from _patterns(series, own, bool(problem.knots))
         if not members[0][0].meaning.shared or not all(len(own) for _, own in members):
             continue
         scatter = [math.sqrt(own @ own / len(own)) for _, own in members]
@@ -267,11 +267,11 @@ def _overdispersed(problem: Problem, series: Series, residuals: Floats, means: F
     else:
         yield (
             f'"{series.column}" varies {times} its law allows, so the intervals are too narrow. '
-            f"Leave the {LAWS[law.name][law.located]} out, and it is estimated."
+            f"Give the law more spread; or leave its {LAWS[law.name][law.located]} out, and it is estimated."
         )
 
 
-def _patterns(series: Series, own: Floats) -> Iterator[str]:
+def _patterns(series: Series, own: Floats, drifting: bool) -> Iterator[str]:
     power = float(own @ own)
     if len(own) < 8 or not power > 0:
         return
@@ -279,8 +279,9 @@ def _patterns(series: Series, own: Floats) -> Iterator[str]:
     if (correlation := float(own[1:] @ own[:-1]) / power) > least:
         yield (
             f'The residuals of "{series.column}" run in patterns (each correlates {correlation:.2f} with the next): '
-            "the model misses something in the data, and the intervals are too narrow. Look at the residual plot. "
-            "If transmission changed, try --drift."
+            "the model misses something in the data, and the intervals are too narrow. Look at the residual plot."
+            + " If transmission changed, try --drift."
+            * (not drifting)
         )
     daily = (
         series.time.dtype.kind == "M"

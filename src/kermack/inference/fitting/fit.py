@@ -33,7 +33,7 @@ def fit(model: ModelLike, data: Any, **keywords: Unpack[FitOptions]) -> Fit | Fi
     negative: what to do with negative counts: "missing", "zero", or "merge" with the rows before.
     bounds: ranges for free values, as {"beta": (0, 5)} or "beta=0:5".
     prior: priors, as {"beta": "normal(2, 1)"} or "1/size~exponential(5)". Without sample, they give the mode.
-    drift: parameters that wander in time, as "beta", "beta every 7" or "beta reverting 60".
+    drift: parameters that wander in time, as "beta", "beta every 7" or "beta reverting 60 step 0.02".
     nowcast: in a table of revisions, allow for what the newest rows will yet gain.
     method, dt: "ode" or "discrete"; or for chance in transmission, "binomial" or "exact". Two take a step.
     particles, replicates: the size of the filter for those last two, and how often it scores the estimate.

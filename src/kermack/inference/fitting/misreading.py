@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -74,6 +75,7 @@ def misreadings(problem: Problem) -> Iterator[str]:
         if not each.free:
             yield f'weekday() has no effect on "{each.column}", whose rows do not tell the days of the week apart.'
     yield from _assumed_start(problem)
+    yield from _unheeded(problem)
     system = given._system
     for name in problem.vary if given is not problem.model else ():
         node = system.start.get(name, system.graph.zero)
@@ -106,6 +108,27 @@ def _about_rows(problem: Problem, series: Series, node: int) -> Iterator[str]:
             f"Monday. Each row is taken to cover {problem.line.clock.describe()}. If it counts all since the row before, "
             "give --interval since-last."
         )
+
+
+def _unheeded(problem: Problem) -> Iterator[str]:
+    """Options that the model takes back."""
+    laws: dict[tuple[Any, ...], list[str]] = {}
+    for series, measure in zip(problem.seen.series, problem.measures, strict=True):
+        if series.meaning.within and not measure.columns:
+            laws.setdefault((measure.observation.name, *measure.nodes), []).append(series.column)
+    for columns in [each for each in laws.values() if len(each) > 1][:1]:
+        yield (
+            f'"{columns[0]}" and "{columns[1]}" are both fitted to the same total. With --by, each level meets its own '
+            "stratum only outside sum(...): leave that out."
+        )
+    system = problem.running._system
+    for trigger in system.triggers:
+        for name in (s.control.parameter for s in trigger.settings if s.scale == system.graph.zero):
+            if name in problem.handles.drifting:
+                yield (
+                    f'Intervention "{trigger.name}" sets {name} to a value, which stops its drift, so the bands after that are '
+                    f"too narrow. Change it by a factor instead: {name}={name}*0.5."
+                )
 
 
 def _assumed_start(problem: Problem) -> Iterator[str]:

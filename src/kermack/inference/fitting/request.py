@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -181,8 +182,20 @@ def _taken_from_table(called: dict[str, Any]) -> dict[str, str]:
         for name, value in given.items()
         if isinstance(value, str) and matching(value, source.columns)
     }
-    called["set"] = {name: value for name, value in given.items() if name not in own}
+    # The largest stands in until each place has its own, so that the other values can be set beside it.
+    largest = {
+        name: max(filter(math.isfinite, map(_cell, source.texts(column))), default=None)
+        for name, column in own.items()
+    }
+    called["set"] = {name: value for name, value in (given | largest).items() if value is not None}
     return own
+
+
+def _cell(text: str) -> float:
+    try:
+        return float(text.replace(",", ""))
+    except ValueError:
+        return math.nan
 
 
 def _chosen(where: Any) -> list[str]:

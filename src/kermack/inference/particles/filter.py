@@ -62,7 +62,7 @@ class _Walks:
         self.gaps = [knots.between(index) for index in range(len(knots.walks))]
         self.logs = np.zeros((count, len(knots.walks), 2))
 
-    def steer(self, time: float, known: dict[str, Floats], owners: Indices) -> Steer:
+    def steer(self, time: float, known: dict[str, Floats], ceilings: Floats, owners: Indices) -> Steer:
         columns = []
         for index, (walk, own) in enumerate(zip(self.knots.walks, self.knots.own, strict=True)):
             logs, span = (
@@ -83,6 +83,7 @@ class _Walks:
                     logs[:, 0] * staying[owners, 1] + self.rng.standard_normal(len(logs)) * scales[:, 1]
                 )
                 self.spans[index] = span
+            logs = np.minimum(logs, ceilings[owners, index, None] - 1e-9)
             columns.append(steering_of(own[span : span + 2], logs[:, None, :1], logs[:, None, 1:]))
         return Steer(np.array([time]), np.concatenate(columns, axis=2))
 
@@ -122,6 +123,7 @@ class Particles:
         self.points, values = points, problem.space.values(points)
         self._known = dict(zip(problem.space.names, values.T, strict=True))
         self._factors, self.spreads = problem.factors(values), problem.spreads(values)
+        self._ceilings = problem.ceilings(values) if problem.knots else values
         return problem.settings(values)
 
     def move(self, points: Floats) -> None:
@@ -138,7 +140,9 @@ class Particles:
 
     def advance(self, place: int) -> None:
         swarm, self.ancestors = self.swarm, None
-        steer = self.walks.steer(swarm.time, self._known, swarm.owners) if self.walks else None
+        steer = (
+            self.walks.steer(swarm.time, self._known, self._ceilings, swarm.owners) if self.walks else None
+        )
         self.record = swarm.advance(float(self.filter.times[place]), steer)
         if not (swarm.faultless or self.error):
             self.error = swarm.error(int(swarm.failed[0]))

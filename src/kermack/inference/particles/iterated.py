@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from kermack.base.arrays import Flags, Floats
 from kermack.base.progress import part
 from kermack.engines.observing import LEAST_MEAN
-from kermack.inference.particles.filter import Filter, Particles
+from kermack.inference.particles.filter import Particles
 from kermack.inference.particles.passes import Passes, Share
+from kermack.inference.search import Problem
 
 WIDEST, NARROWEST = 0.2, 0.02  # how far a coordinate wanders in one pass
 COOLING = 10  # passes
@@ -27,33 +28,25 @@ class Climbed(NamedTuple):
     spreads: Floats
 
 
-def _roles(filter_: Filter) -> tuple[Flags, Flags]:
-    """Which coordinates act only at the start, and which cannot differ within a group: those of a delay or a drift."""
-    problem = filter_.problem
-    space = problem.space
-
-    def inputs(graph: Any, roots: Any) -> set[str]:
-        return {graph[n].data for n in graph.beneath(roots) if graph[n].op == "input"}
-
-    program, graph = filter_.runner.kernel.program, problem.graph
-    measured = [node for each in problem.measures for node in each.nodes]
-    running = inputs(program.graph, list(program.constants)) | inputs(graph, measured)
-    waits = inputs(
-        graph, [arg for n in graph.beneath(measured) if graph[n].op == "delay" for arg in graph[n].args[1:3]]
-    )
-    names = [*problem.vary, *[None] * (len(space.names) - len(problem.vary))]
-    initial = [
-        u.kind == "time" or (name is not None and name not in running)
-        for name, u in zip(names, space.unknowns, strict=True)
+def _shared(problem: Problem) -> Flags:
+    """Which coordinates cannot differ within a group of particles: those of a delay or a drift."""
+    graph = problem.graph
+    delays = [
+        graph[n]
+        for n in graph.beneath(n for each in problem.measures for n in each.nodes)
+        if graph[n].op == "delay"
     ]
-    return np.array(initial), np.array(
-        [name in waits or u.kind == "walk" for name, u in zip(names, space.unknowns, strict=True)]
-    )
+    waits = {
+        graph[n].data
+        for n in graph.beneath(arg for each in delays for arg in each.args[1:3])
+        if graph[n].op == "input"
+    }
+    return np.array([each.name in waits or each.kind == "walk" for each in problem.space.unknowns])
 
 
 def _climb(share: Share, done: int) -> Climbed:
     filter_, groups, size, rng = share.filter, len(share.points), share.size, share.rng
-    space, (initial, fixed) = filter_.problem.space, _roles(filter_)
+    space, initial, fixed = filter_.problem.space, filter_.problem.initial, _shared(filter_.problem)
     scored = np.unique(np.concatenate([each.ready for each in filter_.schedules]))[:-1]
     moments = set(
         scored[np.linspace(0, len(scored), min(_MOMENTS, len(scored)), endpoint=False).astype(int)].tolist()

@@ -14,7 +14,7 @@ from scipy import special
 from kermack.base.arrays import Flags, Floats
 from kermack.base.progress import part
 from kermack.inference.particles.passes import Passes, rounded
-from kermack.inference.search import Derived, Found, Profile, Profiler, cutoff_of, minimise
+from kermack.inference.search import Derived, Found, Minima, Profile, Profiler, cutoff_of, minimise
 from kermack.inference.surrogate import Surface
 
 ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 7, 3, 16  # the first is how many are usual
@@ -112,7 +112,14 @@ class Survey:
             task=_TASK,
         )
         top = ends.value.argmin()
-        self.found = Found(ends.points[top], float(ends.value[top]), ends.curvature[top], True, ends)
+        point, space = ends.points[top], self.problem.space
+        # A value that has sunk far toward a bound is on it.
+        for index in np.flatnonzero((ends.curvature[top].diagonal() < 1e-4) & ~self.held):
+            trials = np.where(np.arange(len(point)) == index, [space.low, space.high], point)
+            point = next(iter(trials[surface.value(trials) < ends.value[top] + 0.01]), point)
+        # The profiles take in the whole cloud, which may reach where no walk from the top would.
+        known = Minima(best, surface.value(best), np.zeros((len(best), 0, 0)), np.zeros(len(best), bool))
+        self.found = Found(point, float(ends.value[top]), ends.curvature[top], True, known)
         self.tops.append(self.found.point)
 
     def _profile(self, cutoff: float) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict, cast
 
@@ -14,6 +15,7 @@ from kermack.base.arrays import Flags, Floats
 from kermack.base.errors import InputError
 from kermack.base.methods import STEPPING, STOCHASTIC, method_named
 from kermack.base.progress import tell
+from kermack.compiler.lowering import trigger_nodes
 from kermack.engines.observing import LEAST_MEAN, Grid, Observer, Reading, merged_times
 from kermack.engines.protocol import Layout, Status
 from kermack.engines.running import Batch, Runner, Trace
@@ -194,6 +196,30 @@ class Problem:
         found = np.full((len(values), len(self.groups)), np.nan)
         found[:, [bool(group.spread) for group in self.groups]] = values[:, self.space.used :]
         return found
+
+    def ceilings(self, values: Floats) -> Floats:
+        """By run and walk, the log of the factor that takes a drifting parameter to its maximum."""
+        parameters, known = (
+            self.model._system.declared.parameters,
+            dict(zip(self.vary, self.numbers(values).T, strict=True)),
+        )
+        return np.column_stack([
+            np.log(parameters[name].high / known.get(name, np.full(len(values), np.max(self.model.parameters[name]))))
+            for name in self.handles.drifting
+        ])  # fmt: skip
+
+    @property
+    def initial(self) -> Flags:
+        """Which unknowns act only through the initial state, or are moments."""
+        system, graph = self.running._system, self.graph
+        roots = [node for c in system.channels for node in (c.rate, c.noise) if node is not None]
+        roots += [
+            *(n for each in system.triggers for n in trigger_nodes(each)),
+            *(n for each in self.measures for n in each.nodes),
+        ]
+        idle = set(self.vary) - {graph[n].data for n in graph.beneath(roots) if graph[n].op == "input"}
+        names = itertools.zip_longest(self.space.unknowns, self.vary)
+        return np.array([each.kind == "time" or name in idle for each, name in names])
 
     def origin(self, point: Floats) -> float:
         """The time of the initial state."""

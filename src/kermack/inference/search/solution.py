@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 from kermack.base.arrays import Floats
 from kermack.engines.observing import drawn_from
@@ -211,8 +211,54 @@ def best_fit(problem: Problem, starts: int | None, intervals: bool, seed: int) -
             break
         found = settle(objective, profiler.lowest, found.ends)
     solution = Solution(problem, found, seed)
-    solution.profiles = profiles
+    solution.profiles = profiles | {
+        name: adjusted(objective, found, name, profiles[name])
+        for name in own_spreads(problem)
+        if name in profiles
+    }
     return solution
+
+
+def own_spreads(problem: Problem) -> list[str]:
+    return [
+        g.spread
+        for g in problem.groups
+        if g.spread and not problem.seen.series[g.members.start].meaning.shared
+    ]
+
+
+def adjusted(objective: Objective, found: Found, name: str, plain: Profile) -> Profile:
+    """A spread's profile, allowing for the rows that the other unknowns use up (Cox and Reid 1987).
+
+    Those are nearly independent of the spread, and are left where they are.
+    """
+    space, used, index = objective.space, objective.space.used, objective.space.names.index(name)
+    ends = space.points(np.where(np.arange(len(found.point)) == index, [[plain.low], [plain.high]], 1.0))[
+        :, index
+    ]
+    width = min(float(np.ptp(ends)), 4.0)
+    first, last = np.clip(
+        np.array([ends[0] - width, min(ends[1], ends[0] + 8) + width]), space.low[index], space.high[index]
+    )
+    points = np.repeat(found.point[None], 41, axis=0)
+    points[:, index] = places = np.linspace(first, last, len(points))
+    value, _, curvature = objective.local(points)
+    rises = value + np.linalg.slogdet(curvature[:, :used, :used] + 1e-2 * np.eye(used))[1]
+    if plain.open_low or not np.isfinite(rises).all():
+        return plain
+    fine = np.linspace(first, last, 2000)
+    curve = interpolate.CubicSpline(places, rises)(fine)
+    inside = fine[curve < curve.min() + special.chdtri(1, 0.05)]
+    low, high = space.centre[index] + space.scale[index] * np.sinh(inside[[0, -1]])
+    endless = bool(inside[-1] == last and plain.open_high)
+    return Profile(
+        float(low),
+        plain.high if endless else float(high),
+        False,
+        endless,
+        space.values(points)[:, index],
+        rises - curve.min(),
+    )
 
 
 class Scored(NamedTuple):

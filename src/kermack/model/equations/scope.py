@@ -73,6 +73,10 @@ class Scope(NamedTuple):
     def overall(self, formula: Formula) -> int:
         """One value for the whole population: compartments, flows and N stand for their sums."""
         node = _Resolver(self, formula).node(formula.tree, pooled=True)
+        counted = self.own and self.own.law in ("poisson", "negbin") and formula is self.own.arguments[0]
+        if counted and self.graph[node].axes and self.graph.reads(node, ("state", "count", "new")):
+            resolver = _Resolver(self, formula)  # a mean count that differs by stratum is that of their total
+            node = resolver.pooled(resolver.node(formula.tree, pooled=False), people=True)
         if axes := self.graph[node].axes:
             dimension = self.graph.strata.names[axes[0] % self.graph.strata.rank]
             raise formula.error(

@@ -221,6 +221,7 @@ class System:
 
 @kept
 def own_measures(system: System) -> tuple[Graph, list[Measure]]:
-    """The model's own observations. Their dates may have to wait for a calendar, as its others do."""
-    observed = [(each, ()) for each in system.declared.observations.values()]
+    """The model's own observations, in the first stratum. Their dates may have to wait for a calendar, as its others do."""
+    first = tuple((axis, (0,)) for axis in system.strata.axes)
+    observed = [(each, first) for each in system.declared.observations.values()]
     return system.measures(observed, system.declared.calendar or Calendar(np.datetime64("2000-01-01"), "day"))
