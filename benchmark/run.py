@@ -16,6 +16,7 @@ import fitting
 import forecasting
 import growth
 import inference
+import particles
 import stochastic
 
 import kermack as km
@@ -31,11 +32,15 @@ WORK = [
     ("B7", "B2 on two threads; on one; target 1.7×", lambda: growth.b7(deterministic.b2_work()[0])),
     ("B7", "B3 on two threads; on one; target 1.7×", lambda: growth.b7(stochastic.b3_work(1_000_000, 32))),
     ("B8", "6,400 states; solve_ivp; target 3×", deterministic.b8),
+    ("B9", "a particle's step in London's measles; pypomp; target 2×", particles.b9),
+    ("B10", "a fit of Consett's measles by the filter; target 60 s", particles.b10),
     ("B11", "a forecast of respiratory; target 1.5 s", forecasting.b11_forecast),
     ("B11", "its backtest on two cores; target 10 minutes", forecasting.b11_backtest),
     ("sampling", "an effective size of 1,000; emcee over odeint; target 20×", fitting.sampling),
     ("coverage", "95% intervals; target 92 to 98%", fitting.coverage),
     ("observed", "95% intervals with a delay, weekdays and two laws; target 92 to 98%", inference.coverage),
+    ("chance", "95% intervals for random outbreaks; target 92 to 98%", particles.coverage),
+    ("published", "three published likelihoods", particles.published),
     ("switzerland", "a posterior of 10 unknowns; it must mix", inference.switzerland),
     ("germany", "a posterior of 16 unknowns; target 120 s", inference.germany),
     ("explorer", "from input to redraw; target 50 ms", explorer.latency),
