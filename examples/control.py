@@ -52,3 +52,10 @@ for ax, (title, method) in zip(axes, methods.items(), strict=True):
     [start] = run.interventions
     print(f"{title}: quarantine on day {start.time:.3g}, peak {run.peaks['I'].value:.1f}")
 plt.savefig("control-steps.png", dpi=90)
+
+# The best plan: four weeks of fewer contacts in the city, for the lowest peak.
+closure = {"param": "begin=20,cut=20", "at": "begin for 28: contacts=cut", "free": "begin,cut"}
+best = km.optimize(city, bounds="cut=0:40", minimize="peak(I)", until=200, **closure)
+print(best)
+best.plot().set_xlim(0, 150)
+plt.savefig("control-best.png", dpi=90)

@@ -63,3 +63,15 @@ for ax, beta in zip(axes, (0.03, 0.05), strict=True):
     ax.set_title(f"$R_0$ = {km.analyze(town.set(beta=beta)).R0:.2g}")
 axes[-1].legend(frameon=False)
 plt.savefig("whom-to-vaccinate-supply.png", dpi=90)
+
+# The best plan may split the doses.
+for supply in (4000, 30_000):
+    best = km.optimize(
+        town.set(doses=supply),
+        free="share",
+        bounds="share=0:1",
+        minimize="total(death)",
+        subject_to="sum(share) == 1",
+        until=2000,
+    )
+    print(supply, {name: round(share, 3) for name, share in best.values.items()}, f"{best.objective:.1f} die")

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .analysis.overview.course import course
     from .analysis.overview.show import show
     from .analysis.policy.compare import compare
+    from .analysis.policy.optimize import optimize
     from .analysis.policy.sensitivity import sensitivity
     from .engines.results.simulate import simulate
     from .engines.results.sweep import sweep
@@ -65,6 +66,7 @@ __all__ = [
     "load",
     "loads",
     "models",
+    "optimize",
     "phase",
     "picture",
     "progress",

@@ -16,7 +16,7 @@ from kermack.cli.common import Command
 
 GROUPS = {
     "Look at a model": (writing.models, writing.show, writing.convert, writing.serve),
-    "Run it": (running.simulate, running.sweep, running.compare),
+    "Run it": (running.simulate, running.sweep, running.compare, running.optimize),
     "Explain it": (
         explaining.analyze,
         explaining.phase,

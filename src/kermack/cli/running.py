@@ -6,7 +6,21 @@ from typing import Any
 
 import kermack as km
 from kermack.cli.common import command
-from kermack.cli.options import CHANGES, DRAWING, LOG, MODEL, OUTPUTS, RUN, SERIES, argument, negation, option
+from kermack.cli.options import (
+    CHANGES,
+    DRAWING,
+    LOG,
+    MODEL,
+    OUTPUT,
+    OUTPUTS,
+    RUN,
+    SERIES,
+    argument,
+    negation,
+    only,
+    option,
+    panel,
+)
 
 VARY = option(
     "vary",
@@ -85,3 +99,30 @@ def sweep(model: Any, vary: list[str] | None = None, **options: Any) -> Any:
 def compare(model: Any, file: str | None = None, scenario: list[str] | None = None, **options: Any) -> Any:
     """Run named scenarios against the baseline, and count the cases averted."""
     return km.compare(model, [*filter(None, [file]), *(scenario or [])] or None, **options)
+
+
+@command(
+    MODEL,
+    *panel(
+        "The plan",
+        ("free", list[str], "NAMES", "The numbers to choose. One that differs by stratum is chosen in each."),
+        ("control", list[str], "NAME", 'A parameter whose whole schedule to choose, in steps: "u every 7".'),
+        ("bounds", list[str], "NAME=LOW:HIGH", "The range of each. A time lies within the run by default."),
+        ("minimize", str, "EXPR", "Of parameters, final values, total(flow), peak(x) and integral(x)."),
+        ("maximize", str, "EXPR", "The same, to be made greatest."),
+        ("subject_to", list[str], "LIMIT", 'A constraint, such as "peak(I) <= 0.1".'),
+        ("starts", int, "N", "How many of the best tries to search from."),
+    ),
+    *only(RUN, "until", "method", "dt", "rtol", "seed", "threads"),
+    *CHANGES,
+    *OUTPUTS,
+    option("save", str, "FILE.toml", "Write the model with the plan.", OUTPUT),
+    SERIES,
+    LOG,
+    examples=[
+        'optimize sir --param begin=10 --at "begin for 20: beta=beta/2" --free begin --minimize "total(infection)"'
+    ],
+)
+def optimize(model: Any, **options: Any) -> Any:
+    """Find when to act, how hard and for whom."""
+    return km.optimize(model, **options)

@@ -29,6 +29,7 @@ _CAPTIONS = {
     "Ensemble": "The runs over time: their median, and the range of the middle 50% and 95%.",
     "Sweep": "The runs of the sweep.",
     "Comparison": "The scenarios against the baseline.",
+    "Optimum": "The best plan, beside doing nothing.",
     "Data": "The data, as they were read.",
     "Analysis": "A run, and the effective reproduction number along it.",
     "Phase": "Runs in the phase plane.",

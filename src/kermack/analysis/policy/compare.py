@@ -2,293 +2,39 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, cast
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
+from kermack.analysis.policy.comparison import Comparison, quoted_names
+from kermack.analysis.policy.uncertainty import Uncertainty, fit_in
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError, KermackError, suggest
 from kermack.base.methods import STOCHASTIC
 from kermack.base.options import parted, spelled_out
 from kermack.base.progress import part
-from kermack.base.result import Result
-from kermack.base.summary import Cell, Section, number
 from kermack.engines.results import (
     KEPT_VALUES,
     Ensemble,
     Simulation,
-    clipped,
     fits_in_memory,
     many_runs,
     one_run,
-    outline,
-    peak_of,
     tally_of,
 )
-from kermack.engines.running import Plan, Running, RunOptions, apart, make_plan
+from kermack.engines.running import Plan, Runner, Running, RunOptions, apart, make_plan
 from kermack.formats.changes import Changes
-from kermack.formats.loading import ModelLike
 from kermack.formats.scenarios import BASELINE, MAX_SCENARIOS, Scenarios, is_scenario_file
 from kermack.formats.variants import EXAMPLE
 from kermack.model.default_series import subject
-from kermack.model.hosts import Host, census_of
+from kermack.model.equations import START, Arrays
 from kermack.model.model import Model
-from kermack.model.moments import time_cell, time_text, with_dates
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-_UNFINISHED = 0.01  # of all who were infected: with more still ill at the end, the count is not final
-
-
-class _Outcome(NamedTuple):
-    """A value for each run of a scenario."""
-
-    peak_time: Floats
-    peak: Floats
-    total: Floats
-
-
-class Comparison(Result):
-    """``comparison["vaccinated"]`` is that scenario's run or ensemble; "baseline" comes first.
-
-    ``peak``, ``peak_time``, ``total_infected`` and ``averted`` map each name to its figure, or its mean over runs.
-    """
-
-    _view = "plots.compare:draw_comparison"
-
-    def __init__(self, results: dict[str, Simulation | Ensemble], of: str, cases: list[str]) -> None:
-        self._results, self._cases, self.of = results, cases, of
-        base = results[BASELINE]
-        self.model, self.method, self.time = base.model, base.method, base.time
-        self.seed = base.seed if base.method in STOCHASTIC else None
-        self.runs = base._plan.runs
-        self._outcomes = {name: _outcome(result, of, cases) for name, result in results.items()}
-        self._rows = [self._row(name) for name in results]
-        self.peak, self.peak_time, self.total_infected, self.averted = (
-            {row["name"]: float(row[key]) for row in self._rows}
-            for key in ("peak", "peak_time", "total_infected", "averted")
-        )
-        self.warnings = [*self._inherited(), *self._cautions()]
-
-    def __getitem__(self, name: str) -> Simulation | Ensemble:
-        if not isinstance(name, str) or name not in self._results:
-            raise InputError(f'there is no scenario "{name}"', suggest(str(name), self._results, "scenarios"))
-        return self._results[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
-
-    def to_pandas(self) -> pd.DataFrame:
-        """A row for each scenario."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows).rename(columns={"name": "scenario"})
-
-    def _row(self, name: str) -> dict[str, Any]:
-        own, base = self._outcomes[name], self._outcomes[BASELINE].total
-        averted = base - own.total
-        row = {
-            "name": name,
-            "peak": own.peak.mean(),
-            "peak_time": own.peak_time.mean(),
-            "total_infected": own.total.mean(),
-            "averted": averted.mean(),
-            "averted_share": averted.mean() / base.mean() if base.mean() else np.nan,
-        }
-        if self.runs > 1:
-            from scipy.special import stdtrit
-
-            margin = stdtrit(self.runs - 1, 0.975) * averted.std(ddof=1) / np.sqrt(self.runs)
-            row |= {"averted_low": row["averted"] - margin, "averted_high": row["averted"] + margin}
-            for key, values in zip(
-                ("peak_time", "peak", "total_infected", "averted"), (*own, averted), strict=True
-            ):
-                row[f"{key}_q0.025"], row[f"{key}_q0.975"] = np.quantile(
-                    values, (0.025, 0.975), method="inverted_cdf"
-                )
-        return with_dates(self.model, row)
-
-    def _inherited(self) -> Iterator[str]:
-        """The runs' warnings, each once."""
-        holders: dict[str, list[str]] = {}
-        for name, result in self._results.items():
-            for text in result.warnings:
-                holders.setdefault(text, []).append(name)
-        for text, names in holders.items():
-            yield text if len(names) == len(self._results) else f"In {_quoted(names)}: {text}"
-
-    def _cautions(self) -> Iterator[str]:
-        if self.method in STOCHASTIC and self.runs == 1:
-            yield "Each scenario has one random run, so the differences may be chance. Add --runs 1000."
-        uncounted = [name for name, total in self.total_infected.items() if np.isnan(total)]
-        if uncounted and (doubt := census_of(self[uncounted[0]].model._system).doubt):
-            yield doubt
-        elif uncounted:
-            yield (
-                f"Cases cannot be counted in {_quoted(uncounted)}: the model does not say which flows are "
-                "infections. Add --infected I, or name the flows to count with --cases."
-            )
-        ongoing, idle, usual_triggers = [], [], {each.name for each in self.model._system.triggers}
-        for name, result in self._results.items():
-            model = result.model
-            census = census_of(model._system)
-            hosts = census.people or census.hosts
-            ill = sum(
-                float(np.mean(result.final[each])) for each in census.of(hosts) if each in model.infected
-            )
-            if not self._cases and hosts and ill > _UNFINISHED * np.mean(_infected(result, hosts)):
-                ongoing.append(name)
-            people, usual = model.population, self.model.population
-            same_size = np.array_equal(model.parameters.get("N", 0), self.model.parameters.get("N", 0))
-            if (
-                same_size
-                and list(model.compartments) == list(self.model.compartments)
-                and abs(people - usual) > 0.01 * usual
-            ):
-                yield (
-                    f'"{name}" starts with a population of {number(people)}, and the baseline with {number(usual)}. '
-                    'If it should only move people, write S as what is left, such as S = "N - I - R".'
-                )
-            own = [t.name for t in model._system.triggers if t.name not in usual_triggers]
-            fired = (
-                {each["name"] for each in result._firings()}
-                if isinstance(result, Ensemble)
-                else {each.name for each in result.interventions}
-            )
-            idle += [
-                f'In "{name}", the intervention "{each}" never fired.' for each in own if each not in fired
-            ]
-        yield from idle
-        if ongoing:
-            yield (
-                f"The infection is still spreading at {time_text(self.model, self.time[-1], 6)} in "
-                f"{_quoted(ongoing)}, so cases that seem averted may only be delayed. Try a later --until."
-            )
-
-    def _fields(self) -> dict[str, Any]:
-        def details(result: Simulation | Ensemble) -> dict[str, Any]:
-            return {key: value for key, value in result._fields().items() if key not in ("seed", "runs")}
-
-        chance = {} if self.seed is None else {"seed": self.seed, "runs": self.runs}
-        return {
-            "of": self.of,
-            "scenarios": [
-                row | {"by_host": self._by_host(row["name"])} | details(self[row["name"]])
-                for row in self._rows
-            ],
-            **chance,
-        }
-
-    @property
-    def _counted(self) -> str:
-        return f"total {' + '.join(self._cases)}" if self._cases else "total infected"
-
-    def _sections(self) -> list[Section]:
-        def span(row: dict[str, Any], low: str, high: str) -> str:
-            return f"{number(row[low])} to {number(row[high])}"
-
-        many, when = self.runs > 1, f"on {self.model.time_unit}"
-        header = [
-            "scenario",
-            f"peak of {self.of}",
-            when,
-            self._counted,
-            "averted" if self._cases else "cases averted",
-            "share",
-        ]
-        rows: list[list[Cell]] = []
-        for row in self._rows:
-            share = None if np.isnan(row["averted_share"]) else f"{row['averted_share']:.1%}"
-            gain = [row["averted"], share, *([span(row, "averted_low", "averted_high")] if many else [])]
-            own = [row["name"], row["peak"], time_cell(self.model, row["peak_time"]), row["total_infected"]]
-            rows.append(own + ([None] * len(gain) if row["name"] == BASELINE else gain))
-        notes = [] if self._cases else ["The total includes those who were infected at the start."]
-        what = (
-            f"{len(rows) - 1} scenario{'s' * (len(rows) != 2)} and the baseline"
-            + f", {self.runs:,} runs each," * many
-        )
-        sections = [self[BASELINE]._heading(what)]
-        if not many:
-            return [
-                *sections,
-                Section("Scenarios", header, rows, notes),
-                *self._host_table(),
-                *self._by_stratum(),
-            ]
-        notes.append(
-            "The interval is that of the mean averted, from pairs of runs that share their random numbers."
-        )
-        keys = ("peak", "peak_time", "total_infected", "averted")
-        ranges = [
-            [row["name"], *(span(row, f"{k}_q0.025", f"{k}_q0.975") for k in keys)] for row in self._rows
-        ]
-        ranges[0][-1] = None
-        return [
-            *sections,
-            Section("Means over the runs", [*header, "95% interval"], rows, notes),
-            Section("The middle 95% of runs", header[:-1], ranges),
-            *self._host_table(),
-        ]
-
-    def _by_host(self, name: str) -> dict[str, float]:
-        """With several hosts, the total infected in each."""
-        hosts = census_of(self[name].model._system).hosts
-        return {host.name: float(np.mean(_infected(self[name], [host]))) for host in hosts if len(hosts) > 1}
-
-    def _host_table(self) -> list[Section]:
-        base, rows = self._by_host(BASELINE), list[list[Cell]]()
-        for name in self._results if base and not self._cases else ():
-            own = self._by_host(name)
-            rows.append([name])
-            for host, usual in base.items():
-                gain = usual - own[host] if host in own and name != BASELINE else None
-                rows[-1] += [own.get(host), gain and gain * (abs(gain) > 1e-7 * usual)]
-        header = ["scenario", *(text for host in base for text in (f"infected in {host}", "averted"))]
-        return [Section("By host", header, rows)] if rows else []
-
-    def _by_stratum(self) -> list[Section]:
-        strata, results = self.model._system.strata, self._results.values()
-        if not strata.rank or any(each.model.strata != self.model.strata for each in results):
-            return []
-        columns = []
-        for result in results:
-            flows, totals = (self._cases or result.model.cases, dict[str, Any](result.totals))
-            if not flows:
-                return []
-            columns.append(
-                np.sum([[totals[label] for label in strata.labels(flow)] for flow in flows], axis=0)
-            )
-        rows = list(zip((label[1:-1] for label in strata.labels("")), *columns, strict=True))
-        title = self._counted.capitalize() if self._cases else "New infections"
-        return [clipped(f"{title} by {' and '.join(strata.names)}", ["", *self._results], rows)]
-
-
-def _quoted(names: list[str]) -> str:
-    return ", ".join(f'"{name}"' for name in names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
-
-
-def _infected(result: Simulation | Ensemble, hosts: list[Host]) -> Any:
-    """All of these hosts who were ever infected, those at the start included."""
-    model, totals = result.model, dict[str, Any](result.totals)
-    start = model.compartments
-    first = sum(
-        float(np.sum(start[name])) for host in hosts for name in host.compartments if name in model.infected
-    )
-    return first + np.sum([totals[flow] for host in hosts for flow in host.flows], axis=0)
-
-
-def _outcome(result: Simulation | Ensemble, of: str, cases: list[str]) -> _Outcome:
-    peak = peak_of(result, of) if isinstance(result, Simulation) else outline(result, of)
-    if cases:
-        total = np.sum([dict[str, Any](result.totals)[flow] for flow in cases], axis=0)
-    elif people := census_of(result.model._system).people:
-        total = _infected(result, people)
-    else:
-        total = np.nan * np.asarray(peak[1])
-    return _Outcome(np.atleast_1d(peak[0]), np.atleast_1d(peak[1]), np.atleast_1d(total))
+    pass
 
 
 def _gathered(given: Any) -> list[Scenarios]:
@@ -364,9 +110,64 @@ def _run(plan: Plan, of: str, cases: list[str], scheduler: Any, among: int) -> S
     return many_runs(plan, scheduler) if plan.runs > 1 else one_run(plan)
 
 
+def _drawn(plan: Plan, cases: list[str], unsure: Uncertainty) -> Floats:
+    """How many take the flows that count, for each draw of a fit. With chance, each has its own luck."""
+    model, until = plan.model, float(plan.times[-1])
+    if not set(unsure.inputs) <= {*model.parameters, START}:  # a scenario with a model of its own
+        unsure = Uncertainty(values=unsure.values[:, :0])
+    start = unsure.start if plan.dt is None else plan.dt * math.floor(unsure.start / plan.dt)
+    running = model._with_handles(unsure.handles())
+    runner = Runner(
+        running,
+        vary=unsure.inputs,
+        start=start,
+        until=until,
+        method=plan.method,
+        dt=plan.dt,
+        rtol=plan.rtol,
+        counts=True,
+    )
+    count = len(unsure.values)
+    people = (
+        Arrays(running._system, runner.inputs(unsure.values), start).initial_state(count).T.round()
+        if plan.stochastic
+        else None
+    )
+    steer = unsure.steer(np.zeros(0), np.zeros((1, 0, 0)))
+    batch = runner.run(
+        unsure.values, runs=count, initial=people, seed=plan.seed, steer=steer, threads=plan.threads
+    )
+    return np.asarray(
+        np.sum([batch.total(flow) for flow in cases or model.cases] or [np.full(count, np.nan)], axis=0)
+    )
+
+
+def compared(
+    plan: Plan,
+    models: Mapping[str, Model],
+    of: str,
+    cases: list[str],
+    scheduler: Any,
+    fitted: tuple[Uncertainty, Mapping[str, Model]] | None,
+) -> Comparison:
+    """Run each model. With a fit comes its uncertainty, and the same models opened to that."""
+    results, draws = {}, {}
+    for index, (name, each) in enumerate(models.items()):
+        try:
+            with part("Comparing", index / len(models), 1 / len(models)):
+                results[name] = _run(plan._replace(model=each), of, cases, scheduler, len(models))
+                if fitted and len(fitted[0].values) > 1:
+                    draws[name] = _drawn(plan._replace(model=fitted[1][name]), cases, fitted[0])[1:]
+        except KermackError as error:
+            if name != BASELINE:
+                error.message = f'in scenario "{name}", {error.message}'
+            raise
+    return Comparison(results, of, cases, draws)
+
+
 @spelled_out(RunOptions)
 def compare(
-    model: ModelLike | Scenarios,
+    model: Any,
     scenario: Any = None,
     *,
     of: str | None = None,
@@ -380,11 +181,13 @@ def compare(
     compartment or expression whose peak is reported, and ``cases`` the flows to count in place of infections.
     The other options are those of ``simulate``, and override the file's. Under a stochastic method, run i of
     every scenario has the same random stream (common random numbers), and differences are taken pair by pair.
+    Given a fit in place of a model, the cases averted come with an interval from its uncertainty.
     """
     running, changes = apart(options)
     files = _gathered(scenario)
-    start: Any = model
-    if isinstance(model, Scenarios) or is_scenario_file(model):
+    fit = fit_in(model)
+    start: Any = fit.model if fit else model
+    if isinstance(start, Scenarios) or is_scenario_file(start):
         files, start = _gathered(model) + files, None
     models = _models(start, files, changes)
     chosen = {key: value for each in files for key, value in each.options.items()}
@@ -402,19 +205,18 @@ def compare(
         )
     followed = subject(models[BASELINE], chosen.get("of"))
     flows, scheduler = list(dict.fromkeys(parted(chosen.get("cases"), "--cases"))), running.get("scheduler")
-    results = {}
-    for index, (name, each) in enumerate(models.items()):
-        try:
-            with part("Comparing", index / len(models), 1 / len(models)):
-                results[name] = _run(plan._replace(model=each), followed, flows, scheduler, len(models))
-        except KermackError as error:
-            if name != BASELINE:
-                error.message = f'in scenario "{name}", {error.message}'
-            raise
-    comparison = Comparison(results, followed, flows)
+    unsure = fit and fit._uncertainty(float(plan.times[-1]))
+    comparison = compared(
+        plan,
+        models,
+        followed,
+        flows,
+        scheduler,
+        fit and (unsure, _models(unsure.opened(start), files, changes)),
+    )
     own = [name for each in files for name in each._models if name != BASELINE]
     if own and any(changes.values()):
         comparison.warnings.append(
-            f"The changes to the baseline do not reach {_quoted(own)}, with a model of its own."
+            f"The changes to the baseline do not reach {quoted_names(own)}, with a model of its own."
         )
     return comparison._announced()

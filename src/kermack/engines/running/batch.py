@@ -76,6 +76,12 @@ class Batch(Trace):
         entries = [] if self.log is None else self.log[run, : int(self.summary[run, Layout.LOGGED])].tolist()
         return [(time, int(index), bool(on)) for time, index, on in entries]
 
+    def firing_times(self) -> Floats:
+        """Those times by run, and NaN after a run's last."""
+        counts = np.nan_to_num(self.summary[:, [Layout.LOGGED]])
+        times = np.zeros((self.runs, 0)) if self.log is None else self.log[:, : int(counts.max()), 0]
+        return np.where(np.arange(times.shape[1]) < counts, times, np.nan)
+
     def outcome(self, kind: str, name: str) -> Floats:
         """A compartment's "final", "peak" or "peak_time", a flow's "total", or when an intervention first "fired"."""
         if kind == "final":

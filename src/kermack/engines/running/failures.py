@@ -70,6 +70,8 @@ class Failure:
             if rate < system.strata.count(channel.axes):
                 break
             rate -= system.strata.count(channel.axes)
+        if channel.flow not in (*system.declared.flows, *system.declared.moves):
+            return ComputationError(f"{channel.flow} {problem}", hint)
         stratum = rate * system.strata.size // system.strata.count(channel.axes)
         written = (system.declared.flows.get(channel.flow) or system.declared.moves[channel.flow]).rate
         place = written.place.error("", "", written.text)

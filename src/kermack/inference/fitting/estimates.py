@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from kermack.analysis.policy import Uncertainty
 from kermack.analysis.threshold import herd_immunity
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
@@ -30,6 +31,7 @@ from kermack.inference.forecasts import (
     holdout_score,
     smooth,
     trend_of,
+    uncertainty_of,
 )
 from kermack.inference.observing import Series
 from kermack.inference.posterior import data_tree
@@ -153,6 +155,12 @@ class Estimates(Result):
         """The model with the estimates set. Its time 0 is the fit's ``start``."""
         paths = {name: self._solution.path(name) for name in self._problem.handles.drifting}
         return fitted_model(self._problem, {name: each.value for name, each in self.estimates.items()}, paths)
+
+    def _uncertainty(self, until: float) -> Uncertainty:
+        with np.errstate(all="ignore"):
+            return uncertainty_of(
+                self._solution, {name: each.value for name, each in self.estimates.items()}, until
+            )
 
     @functools.cached_property
     def observed(self) -> dict[str, Observed]:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from kermack.base.arrays import Floats
-from kermack.inference.search import Problem, is_date
+from kermack.inference.search import Problem
+from kermack.model.bounds import is_date
 from kermack.model.language import with_values
 from kermack.model.model import Model
 from kermack.model.moments import undated

@@ -7,6 +7,7 @@ from kermack.base.exports import on_demand
 if TYPE_CHECKING:
     from .bands import LEVELS as LEVELS, Band as Band, Curve as Curve, bands_at as bands_at, smooth as smooth
     from .hub import COLUMNS as COLUMNS, hub_table as hub_table, written as written
+    from .plausible import uncertainty_of as uncertainty_of
     from .scoring import (
         MAX_HORIZON as MAX_HORIZON,
         Forecast as Forecast,

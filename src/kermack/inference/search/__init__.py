@@ -35,12 +35,7 @@ if TYPE_CHECKING:
         cutoff_of as cutoff_of,
         draw_count as draw_count,
     )
-    from .unknowns import (
-        SPREAD_KINDS as SPREAD_KINDS,
-        Space as Space,
-        frees_start as frees_start,
-        is_date as is_date,
-    )
+    from .unknowns import SPREAD_KINDS as SPREAD_KINDS, Space as Space, frees_start as frees_start
     from .walks import (
         Knots as Knots,
         read_walks as read_walks,

@@ -23,6 +23,7 @@ from kermack.inference.observing import Observations, Series, groups_of, weekday
 from kermack.inference.search import free_r0 as threshold, unknowns
 from kermack.inference.search.local import Priors
 from kermack.inference.search.walks import Knots, Walk, with_levels
+from kermack.model.bounds import is_date
 from kermack.model.equations import START, Handles
 from kermack.model.model import Model
 
@@ -108,9 +109,7 @@ class Problem:
         self.earliest = described[len(named)].low if self.floats else line.origin
         start: Any = ("clock" if line.dated else "run") if self.floats else None
         # A date stays put while the model's clock moves.
-        self._dates = [
-            i for i, name in enumerate(named) if start == "clock" and unknowns.is_date(name, model)
-        ]
+        self._dates = [i for i, name in enumerate(named) if start == "clock" and is_date(name, model)]
         self.handles = Handles(start, tuple(walk.name for walk in walks))
         latest = described[len(named)].high if self.floats else line.origin
         step = self.dt or (1.0 if self.method == "discrete" else None)

@@ -7,24 +7,20 @@ can still be reached; with a large one it is the plain scale of a time or of a n
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kermack.base.arrays import Floats
-from kermack.base.errors import InputError, suggest
-from kermack.base.memo import kept
+from kermack.base.errors import InputError
 from kermack.base.options import parted
 from kermack.engines.observing import SIZES
 from kermack.inference.observing import Group, Observations
 from kermack.inference.search.priors import Prior, Range, read_priors, within_support
 from kermack.inference.search.walks import Walk
-from kermack.model.equations import System
-from kermack.model.language import Formula, as_target
+from kermack.model.bounds import is_date, read_bounds, timings
 from kermack.model.model import Model
-from kermack.model.moments import undated
 from kermack.tables.time import Calendar
 
 MAX_FREE = 50
@@ -109,12 +105,6 @@ def frees_start(free: Any, model: Model) -> bool:
     return "start" in words and model._system.declared.kinds.get("start") not in ("parameter", "compartment")
 
 
-def is_date(name: str, model: Model) -> bool:
-    """Whether a parameter is written as a date."""
-    quantity = model._system.declared.parameters.get(name)
-    return bool(quantity and isinstance(quantity.value, Formula) and quantity.value.tree.kind == "date")
-
-
 def constraints(
     given: Mapping[str, Any], usual: Mapping[str, Any], names: Sequence[str], calendar: Calendar | None
 ) -> tuple[dict[str, Prior], dict[str, Range]]:
@@ -128,50 +118,13 @@ def constraints(
     return priors, within_support(bounds, priors)
 
 
-def read_bounds(
-    bounds: Any, names: Sequence[str], calendar: Calendar | None, strict: bool = True
-) -> dict[str, Range]:
-    """``{"beta": (0, 5)}`` or ``beta=0:5``. An end that is left out is NaN."""
-    if isinstance(bounds, Mapping):
-        pairs = list(bounds.items())
-    else:
-        parts = parted(bounds, "--bounds")
-        pairs = [part.partition("=")[::2] for part in parts]
-    found = {}
-    for key, given in pairs:
-        name = str(as_target(key) or key)
-        if name not in names and not strict:
-            continue
-        given = undated(given, calendar, "--bounds")
-        if name not in names:
-            raise InputError(
-                f'--bounds names "{name}", which is not free', suggest(name, names, "free values")
-            )
-        try:
-            low, high = map(_end, given.split(":") if isinstance(given, str) else given)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"the bounds of {name} are {given!r:.40}", f"Write {name}=LOW:HIGH, or in Python (low, high)."
-            ) from None
-        found[name] = low, high
-    return found
-
-
-def _end(given: Any) -> float:
-    if given is None or (isinstance(given, str) and not given.strip()):
-        return math.nan
-    if isinstance(given, bool) or not isinstance(given, str | numbers.Real) or math.isnan(float(given)):
-        raise ValueError(given)
-    return float(given)
-
-
 def describe(name: str, value: float, model: Model, seen: Observations, asked: Range | None) -> Unknown:
     """An unknown of the model. One that starts above 0 and has no stated minimum is taken to be positive."""
     system, base = model._system, name.partition("[")[0]
     quantity = system.declared.parameters.get(base) or system.declared.compartments.get(base)
     low, high = (quantity.low, quantity.high) if quantity else (0.0, math.inf)
     people = base == "N" or (base in system.blocks and base not in system.declared.signed)
-    timing = base in _timings(system) or is_date(name, model)
+    timing = base in timings(system) or is_date(name, model)
     low, high = _narrowed(name, (max(low, 0.0) if people else low, high), asked)
     stated = asked is not None and not math.isnan(asked[0])
     if low == -math.inf and value > 0 and high > 0 and not timing and not stated:
@@ -255,28 +208,3 @@ def _narrowed(name: str, own: Range, asked: Range | None) -> Range:
             "Widen its bounds, which lie within the model's own min and max, or take it out of --free.",
         )
     return low, high
-
-
-@kept
-def _timings(system: System) -> set[str]:
-    """The numbers that are moments: when an intervention begins or ends, or what ``t`` is held against."""
-    graph = system.graph
-    pending = [
-        node
-        for each in system.triggers
-        for node in (each.at, each.end, each.last, *each.later)
-        if node is not None
-    ]
-    for node in graph.nodes:
-        if node.op in ("lt", "le", "sub", "min", "max") and graph.time in node.args:
-            pending += node.args
-    found, visited = set(), set()
-    while pending:
-        index = pending.pop()
-        node = graph[index]
-        if node.op == "input":
-            found.add(node.data.partition("[")[0])
-        elif node.op in ("add", "sub", "min") and index not in visited:
-            visited.add(index)
-            pending += node.args
-    return found

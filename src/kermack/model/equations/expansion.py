@@ -11,8 +11,18 @@ import numpy as np
 from kermack.model.equations.channels import block_node, flow_channels, move_channels, transfer_channels
 from kermack.model.equations.graph import CHANGING, LOGICAL, STATEFUL, Graph
 from kermack.model.equations.scope import Scope, check_size
-from kermack.model.equations.system import START, Control, Handles, Setting, System, Trigger, own_measures
-from kermack.model.language import Axes, Declarations, Formula, Intervention, Quantity, TimeTable
+from kermack.model.equations.system import (
+    START,
+    Channel,
+    Control,
+    Handles,
+    Setting,
+    System,
+    Trigger,
+    own_measures,
+)
+from kermack.model.language import Axes, Declarations, Formula, Intervention, Quantity, TimeTable, parse
+from kermack.model.origin import Place
 
 MAX_STATES = 200_000
 MAX_RATES = 2_000_000
@@ -74,6 +84,11 @@ class _Expander:
                 sum(len(system.blocks[c]) for c in move.compartments or system.blocks),
             )
             system.channels += move_channels(system, name, move, rate)
+        for text in handles.integrals:
+            rate, name = self.live.overall(parse(text, Place("an integral"))), f"integral({text})"
+            system.channels.append(
+                Channel(name, rate, (), (), np.array([system.counts(name).start]), signed=True)
+            )
         system.triggers += map(self.trigger, declared.interventions)
         for name in declared.outputs:
             if graph[system.names[name]].axes:

@@ -43,7 +43,8 @@ class Scope(NamedTuple):
     """What names mean. ``at_start``, no flow has been counted; only an ``observation`` may look at its row.
 
     The run's time is ``now``, of which the model's time 0 is ``shift``. An observation may be ``within`` some strata,
-    and its ``own`` law lets it read columns of the data. Its dates follow ``calendar``.
+    and its ``own`` law lets it read columns of the data. Its dates follow ``calendar``. A goal gathers its ``summaries``:
+    each ``peak`` or ``integral`` with the text within it, which then stands as an input of that name.
     """
 
     graph: Graph
@@ -56,6 +57,7 @@ class Scope(NamedTuple):
     within: Selection = ()
     own: Observation | None = None
     calendar: Calendar | None = None
+    summaries: dict[str, tuple[str, str]] | None = None
 
     @property
     def clock(self) -> int:
@@ -107,6 +109,8 @@ class _Resolver:
             node = self.sum(expr) if expr.words[0] == "sum" else self.count(expr, pooled)
         elif expr.kind == "call" and expr.words[0] in ("delay", "weekday"):
             node = self.reported(expr, pooled)
+        elif expr.kind == "call" and expr.words[0] in ("peak", "integral"):
+            node = self.summary(expr)
         else:
             node = self.operation(expr, [self.node(arg, pooled) for arg in expr.args])
         check_size(graph, self.blame(expr))
@@ -226,6 +230,18 @@ class _Resolver:
                 "Inside delay(), new(...) may be multiplied and added to other counts. Do the rest outside.",
             )
         return graph("delay", value, *rest, graph.leaf("past"))
+
+    def summary(self, expr: Expr) -> int:
+        function, inner, known = expr.words[0], expr.args[0], self.scope.summaries
+        if known is None:
+            raise self.blame(expr)(
+                f"uses {function}(), which belongs in an objective or a constraint, and not within another",
+                "For a running total within a model, add a flow and take its total().",
+            )
+        self.scope._replace(summaries=None).overall(self.formula._replace(tree=inner))
+        text = self.formula.text[slice(*expr.span)].partition("(")[2].rpartition(")")[0].strip()
+        known[name := f"{function}({text})"] = function, text
+        return self.graph.leaf("input", name)
 
     def levels(self, expr: Expr, pooled: bool) -> int:
         graph = self.graph

@@ -16,7 +16,7 @@ from kermack.base.arrays import Flags, Floats, Indices
 from kermack.base.memo import kept
 from kermack.model.equations.graph import Graph
 from kermack.model.equations.scope import Scope
-from kermack.model.language import Axes, Declarations, Observation, Selection, parse
+from kermack.model.language import Axes, Declarations, Formula, Observation, Selection, parse
 from kermack.model.origin import Place
 from kermack.tables.time import Calendar
 
@@ -98,12 +98,13 @@ class Handles(NamedTuple):
 
     With ``start``, a run begins at the input START; if that is "clock", the model's own time counts from there.
     A ``drifting`` parameter is multiplied by a + b t, and a ``scheduled`` one by a with b added. A run's own
-    table gives a and b from each knot on.
+    table gives a and b from each knot on. Each of the ``integrals`` is an expression, counted as a flow would be.
     """
 
     start: Literal["run", "clock"] | None = None
     drifting: tuple[str, ...] = ()
     scheduled: tuple[str, ...] = ()
+    integrals: tuple[str, ...] = ()
 
 
 class Measure(NamedTuple):
@@ -138,7 +139,11 @@ class System:
         self.begins = self.graph.leaf("input", START) if self.handles.start else None
         self.shift = self.begins if self.begins and self.handles.start == "clock" else self.graph.zero
         self.steered: list[Control] = []  # of the drifting parameters, then the scheduled
-        self.counted = (*self.declared.flows, *self.declared.moves)
+        self.counted = (
+            *self.declared.flows,
+            *self.declared.moves,
+            *(f"integral({x})" for x in self.handles.integrals),
+        )
         self.n_states = sum(map(len, self.blocks.values())) * self.strata.size
         self.n_counts = len(self.counted) * self.strata.size
 
@@ -205,6 +210,12 @@ class System:
         """Nodes for expressions about the whole population, such as ``rho * new(infection)``."""
         scope = self._observing(calendar)
         return scope.graph, [scope.overall(parse(text, Place(what))) for text in texts]
+
+    def goals(self, formulas: Sequence[Formula]) -> tuple[Graph, list[int], dict[str, tuple[str, str]]]:
+        """Nodes for expressions about a whole run, and the peaks and integrals that they read as inputs."""
+        summaries: dict[str, tuple[str, str]] = {}
+        scope = self._observing(None)._replace(observation=False, summaries=summaries)
+        return scope.graph, list(map(scope.overall, formulas)), summaries
 
     def measures(
         self, observed: Iterable[tuple[Observation, Selection]], calendar: Calendar | None = None

@@ -19,7 +19,7 @@ NAME = r"[^\W\d]\w*"
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 RESERVED = KEYWORDS | {"t", "pi"}
 ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor")
-FUNCTIONS = (*ELEMENTARY, "min", "max", "sum", "total", "new", "delay", "weekday")
+FUNCTIONS = (*ELEMENTARY, "min", "max", "sum", "total", "new", "delay", "weekday", "peak", "integral")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 _DAY, _YEAR = "(?:[0-2]?[0-9]|3[01])", "(?:1[89]|20)[0-9]{2}"
