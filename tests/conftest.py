@@ -8,11 +8,19 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
+from kermack.base import advice
 from kermack.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def advice_as_written():
+    """Tests read advice in flags, as the source has it. Those of the translation choose their own dialect."""
+    with advice.spoken("flags"):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,9 @@ from __future__ import annotations
 import importlib
 from collections.abc import Iterable
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+from kermack.base.advice import Advice, said
 
 _EXCERPT_WIDTH = 100
 
@@ -15,6 +18,9 @@ class KermackError(Exception):
     ``message`` says what is wrong and ``hint`` how to mend it. ``file`` and ``line`` give the place where
     there is one; ``excerpt`` is the text there, and ``span`` the columns of it that are at fault.
     """
+
+    if not TYPE_CHECKING:
+        message, hint = Advice(), Advice()
 
     def __init__(
         self,
@@ -39,7 +45,10 @@ class KermackError(Exception):
             place = f"{self.file}:{self.line}: " if self.line else f"{self.file}: "
         else:
             place = f"line {self.line}: " if self.line else ""
-        return "\n".join(filter(None, [place + self.message, *self._underlined(), self.hint]))
+        return "\n".join(filter(None, [place + said(self.message), *self._underlined(), said(self.hint)]))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({said(self.message)!r})"
 
     def _underlined(self) -> list[str]:
         if not self.excerpt:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from kermack.base.advice import Advice, said, said_in
 from kermack.base.errors import KermackWarning
 from kermack.base.files import PathLike, atomic
 from kermack.base.summary import Section, as_html, as_text
@@ -23,11 +24,13 @@ class Result:
     """The answer to a command. It prints as tables, and converts to JSON, a DataFrame, CSV or a plot."""
 
     warnings: list[str]
+    if not TYPE_CHECKING:
+        warnings, notes, failed = Advice(), Advice(), Advice()  # not every result has the last two
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints: plain values, None for a number that is not finite."""
         plain: dict[str, Any] = strict({**self._fields(), "warnings": self.warnings})
-        return plain
+        return plain | {key: said_in(plain[key]) for key in ("warnings", "notes", "failed") if key in plain}
 
     def to_pandas(self) -> pd.DataFrame:
         """The table that ``--out`` writes."""
@@ -42,10 +45,28 @@ class Result:
         return importlib.import_module("kermack.views.draw").draw(self, ax, **options)
 
     def __repr__(self) -> str:
-        return as_text(self._sections() + self._warning_section())
+        return as_text(self._said_sections() + self._warning_section())
 
     def _repr_html_(self) -> str:
-        return as_html(self._sections() + self._warning_section())
+        return as_html(self._said_sections() + self._warning_section())
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in ("notes", "failed") or self._has(name)]
+
+    def _has(self, name: str) -> bool:
+        return name in vars(self) or hasattr(type(self), name)
+
+    def _said_sections(self) -> list[Section]:
+        """The sections with their advice translated: their notes, and any cell that says why a part failed."""
+        failed = getattr(self, "failed", None)
+        reasons = set(failed.values()) if isinstance(failed, dict) else ()
+        return [
+            section._replace(
+                rows=[[said_in(cell) if cell in reasons else cell for cell in row] for row in section.rows],
+                notes=[said(note) for note in section.notes],
+            )
+            for section in self._sections()
+        ]
 
     def _fields(self) -> dict[str, Any]:
         """The JSON object, less its warnings."""
@@ -65,7 +86,7 @@ class Result:
     def _announced(self) -> Self:
         """Issue the warnings at the line that called the public function which calls this."""
         for text in self.warnings:
-            warnings.warn(text, KermackWarning, stacklevel=3)
+            warnings.warn(said(text), KermackWarning, stacklevel=3)
         return self
 
 

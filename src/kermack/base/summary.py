@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from kermack.base.advice import said
 from kermack.base.errors import printable
 
 Cell = str | float | None
@@ -48,7 +49,7 @@ def as_text(sections: Sequence[Section]) -> str:
         rows = [[cell_text(c) for c in row] for row in (section.header, *section.rows) if row]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        notes = ["  " + cell_text(note) for note in section.notes]
+        notes = ["  " + cell_text(said(note)) for note in section.notes]
         blocks.append("\n".join(filter(None, [cell_text(section.title), *lines, *notes])))
     return "\n\n".join(blocks)
 
@@ -66,5 +67,5 @@ def as_html(sections: Sequence[Section]) -> str:
         if section.rows:
             head = f"<thead>{row('th', section.header)}</thead>" if section.header else ""
             parts.append(f"<table>{head}<tbody>{''.join(row('td', r) for r in section.rows)}</tbody></table>")
-        parts.extend(f"<p>{html.escape(note)}</p>" for note in section.notes)
+        parts.extend(f"<p>{html.escape(said(note))}</p>" for note in section.notes)
     return "\n".join(parts)

@@ -7,6 +7,7 @@ import gc
 import sys
 from collections.abc import Sequence
 
+from kermack.base import advice
 from kermack.cli import streams
 
 _INTERRUPTED = 130
@@ -19,6 +20,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     streams.prepare()
+    with advice.spoken("flags"):
+        return _status(arguments)
+
+
+def _status(arguments: Sequence[str] | None) -> int:
     try:
         from kermack.cli.app import run
 

@@ -10,8 +10,8 @@ import os
 import sys
 from typing import TextIO
 
-from kermack.base.encodings import respelled
 from kermack.base.errors import InputError, KermackError
+from kermack.model.notation import respelled
 
 
 def prepare() -> None:

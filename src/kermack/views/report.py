@@ -11,6 +11,7 @@ import jinja2
 
 from kermack.analysis.overview import Description
 from kermack.analysis.policy import Comparison
+from kermack.base.advice import said, said_in
 from kermack.base.errors import InputError, KermackError
 from kermack.base.files import PathLike, write_text
 from kermack.base.result import Result
@@ -73,7 +74,7 @@ def report(
         raise InputError(f"the report's path is {path!r:.40}", 'Give a name such as "report.html".')
     described = isinstance(result, Description)
     model = getattr(result, "model", None)
-    first, *sections = result._sections()
+    first, *sections = result._said_sections()
     figures = [] if described else _figures(result, options)
     if first.rows:
         sections.insert(0, first._replace(title=""))
@@ -89,7 +90,7 @@ def report(
         figures=figures,
         sections=[] if described else sections,
         model=_model_part(model, sections[-1:] if described else []) if isinstance(model, Model) else None,
-        warnings=result.warnings,
+        warnings=said_in(result.warnings),
         command=command,
         seed=getattr(result, "seed", None),
         version=__version__,
@@ -133,7 +134,7 @@ def _figure(result: Result, caption: str, options: dict[str, Any], asked: bool =
     except KermackError as error:
         if asked:
             raise
-        return _Figure(f"A figure is left out: {error.message}.")
+        return _Figure(f"A figure is left out: {said(error.message)}.")
     return _Figure(caption, f"data:image/{kind};base64,{base64.b64encode(content).decode()}")
 
 

@@ -10,6 +10,7 @@ from kermack.analysis.overview.explanation import explained, remarks
 from kermack.analysis.overview.figures import Figures
 from kermack.analysis.threshold import baseline_of
 from kermack.base import options
+from kermack.base.advice import said
 from kermack.base.summary import Section, as_html
 from kermack.formats.changes import Changes, prepared
 from kermack.formats.loading import ModelLike
@@ -41,7 +42,7 @@ class Analysis(Figures):
     @property
     def notes(self) -> list[str]:
         """Why the figures that are None do not apply, and how to read the others."""
-        return remarks(self)
+        return [said(text) for text in remarks(self)]
 
     def _fields(self) -> dict[str, Any]:
         along = self.course._fields() if any(option is not None for option in self._run) else None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from kermack.base.advice import Verbatim
 from kermack.base.result import Result, strict
 from kermack.base.summary import Cell, Section, as_html, number
 from kermack.formats.changes import Changes, changed
@@ -177,7 +178,9 @@ class Description(Result):
         model = self.model
         facts = model._time_note()
         facts += f" Infection is carried by {', '.join(model.infected)}." * bool(model.infected)
-        return Section(model.name, notes=list(filter(None, [model._system.declared.doc, facts])))
+        return Section(
+            model.name, notes=list(filter(None, [Verbatim(model._system.declared.doc or ""), facts]))
+        )
 
     def _statements(self) -> dict[str, str]:
         """All that the model declares, in a line for each name."""

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         differential as differential,
         notation as notation,
     )
+    from .signs import respelled as respelled
     from .typesetting import plain as plain
 else:
     __getattr__ = on_demand(__name__)

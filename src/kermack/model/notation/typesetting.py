@@ -11,8 +11,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from kermack.base.encodings import greek_name
 from kermack.model.language import COMPARISONS, Expr
+from kermack.model.notation.signs import greek_name
 
 SUM, PRODUCT, _SIGN, _ATOM = 6, 7, 8, 10
 _KINDS = {"if": 1, "not": 4, "neg": _SIGN, "power": 9}

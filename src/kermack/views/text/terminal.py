@@ -14,8 +14,8 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from kermack.base.encodings import respelled
 from kermack.base.summary import Section, cell_text
+from kermack.model.notation import respelled
 from kermack.views.text.alignment import Column, columns
 
 _GAP = 2
