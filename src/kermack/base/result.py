@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
+import inspect
 import math
+import types
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -18,6 +21,31 @@ from kermack.base.summary import Section, as_html, as_text
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+
+class _Plot:
+    """``plot``, with the signature and the help of the view that draws each kind of result."""
+
+    def __init__(self, general: Callable[..., Any]) -> None:
+        self._general, self.__doc__ = general, general.__doc__
+
+    def __get__(self, result: object, kind: type) -> Any:
+        function = _spelled(self._general, kind) if hasattr(kind, "_view") else self._general
+        return function if result is None else types.MethodType(function, result)
+
+
+@functools.cache
+def _spelled(general: Callable[..., Any], kind: type) -> Callable[..., Any]:
+    @functools.wraps(general)
+    def plot(*arguments: Any, **options: Any) -> Any:
+        return general(*arguments, **options)
+
+    options, plot.__doc__ = importlib.import_module("kermack.views.draw").described(kind)
+    *first, rest = (
+        each.replace(annotation=each.empty) for each in inspect.signature(general).parameters.values()
+    )
+    vars(plot)["__signature__"] = inspect.Signature([*first, *options, rest])
+    return plot
 
 
 class Result:
@@ -43,6 +71,9 @@ class Result:
     def plot(self, ax: Axes | None = None, **options: Any) -> Any:
         """Draw the result, on ``ax`` if given. Returns the axes, or an array of them for several panels."""
         return importlib.import_module("kermack.views.draw").draw(self, ax, **options)
+
+    if not TYPE_CHECKING:
+        plot = _Plot(plot)
 
     def __repr__(self) -> str:
         return as_text(self._said_sections() + self._warning_section())

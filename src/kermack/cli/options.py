@@ -128,14 +128,17 @@ READING = panel(
 )
 
 OUTPUT = "Output"
-OUTPUTS = panel(
-    OUTPUT,
-    ("json", bool, None, "Print one JSON object in place of the tables."),
-    ("out", str, "FILE.csv", "Write the full table; with -, print it in place of the summary."),
-    ("plot", str, "FILE.png", "Draw the result, as .png, .svg or .pdf."),
-    ("report", str, "FILE.html", "Write one page with the model, figures, tables and warnings."),
+DRAWING = "Drawing, with --plot or --report"
+OUTPUTS = (
+    *panel(
+        OUTPUT,
+        ("json", bool, None, "Print one JSON object in place of the tables."),
+        ("out", str, "FILE.csv", "Write the full table; with -, print it in place of the summary."),
+        ("plot", str, "FILE.png", "Draw the result, as .png, .svg or .pdf."),
+        ("report", str, "FILE.html", "Write one page with the model, figures, tables and warnings."),
+    ),
+    option("title", str, "TEXT", "The title of the plot, and of the report.", DRAWING),
 )
 
-DRAWING = "Drawing, with --plot or --report"
 LOG = option("log", bool, None, "Use a logarithmic scale.", DRAWING)
 SERIES = option("of", list[str], "EXPR", "What to draw: a compartment, a stratum or an expression.", DRAWING)

@@ -55,6 +55,13 @@ def simulate(model: Any, **options: Any) -> Any:
         "For heat and line: final_size, peak, peak_time, final, R0 or a flow.",
         DRAWING,
     ),
+    option(
+        "starts",
+        list[str],
+        "N",
+        'Several runs in each phase plot: a number; or, repeated, each start: "I=0.2"; or varied.',
+        DRAWING,
+    ),
     SERIES,
     LOG,
     examples=["sweep sir --vary beta=0.3,0.5,1 --vary gamma=0.1,0.2 --out runs.csv"],

@@ -72,6 +72,8 @@ def report(
         raise InputError(f"there is no report of a {type(result).__name__}", "Give the result of a command.")
     if not isinstance(path, str | os.PathLike | None):
         raise InputError(f"the report's path is {path!r:.40}", 'Give a name such as "report.html".')
+    if not isinstance(options.get("title"), str | None):
+        raise InputError(f"title is {options['title']!r:.40}", "Give it as text.")
     described = isinstance(result, Description)
     model = getattr(result, "model", None)
     first, *sections = result._said_sections()
@@ -85,7 +87,7 @@ def report(
     )
     page = templates.from_string(Path(__file__).with_suffix(".html").read_text("utf-8")).render(
         kind=_KINDS.get(type(result).__name__, type(result).__name__),
-        title=first.title,
+        title=options.get("title") or first.title,
         lead=[] if first.rows or described else first.notes,
         figures=figures,
         sections=[] if described else sections,
@@ -107,7 +109,7 @@ def _figures(result: Result, options: dict[str, Any]) -> list[_Figure]:
         return []
     name = type(result).__name__
     caption = _CHECKS.get(str(options.get("kind"))) or _CAPTIONS.get(name, f"{name}.")
-    figures = [_figure(result, caption, options, asked=bool(options))]
+    figures = [_figure(result, caption, options, asked=bool(options.keys() - {"title"}))]
     if isinstance(result, Fit):
         solution = result._solution
         uncertainty = (

@@ -26,7 +26,7 @@ def test_dates_interventions_and_names_that_look_like_formulas():
     data = {"date": np.datetime64("2021-03-01") + np.arange(1, 41), "$x^$": counts()["cases"]}
     fit = town(data, observe={"$x^$": "new(infection)"}, at="30 for 5: beta=0.9*beta", holdout=3, **QUICK)
     ax = fit.plot(log=True)
-    assert (ax.get_xlabel(), ax.get_yscale()) == ("Date", "log")
+    assert (ax.figure.axes[-1].get_xlabel(), ax.get_yscale()) == ("Date", "log")
     assert [each.get_text() for each in ax.texts] == ["at 30 for 5"]
     assert style.render(ax).startswith(b"\x89PNG")
     with pytest.raises(km.InputError, match="no profiles"):

@@ -65,7 +65,12 @@ class Phase(Result):
     _view = "plots.phase:draw_phase"
 
     def __init__(
-        self, model: Model, of: tuple[str, str], starts: int | list[Model], until: float | None
+        self,
+        model: Model,
+        of: tuple[str, str],
+        starts: int | list[Model],
+        until: float | None,
+        whole: bool = False,
     ) -> None:
         self.model, self.of, self.warnings = model, of, list(model._warnings)
         self._own = isinstance(starts, int)
@@ -84,6 +89,8 @@ class Phase(Result):
         self.warnings += first.warnings().values()
         self.equilibria = self._equilibria()
         limits = self._limits(np.concatenate(paths))
+        if isinstance(starts, int) and starts > 1 and (whole or self._fades(states)):
+            limits = self._whole(limits, states[0])
         usual = states[-1] + 0.01 * states.mean(axis=0)
         plane = Plane(model, rows, conserved(model, from_start=True), states[0], usual)
         if isinstance(starts, int) and starts > 1:
@@ -158,6 +165,24 @@ class Phase(Result):
         return np.column_stack(
             [np.where((low >= -1e-9 * spans) & (low < 0.5 * spans), 0, low - 0.15 * spans), high]
         )
+
+    def _fades(self, states: Floats) -> bool:
+        """Whether there is no outbreak to look at, so that the model's own run would give a view of one corner."""
+        base = baseline_of(self.model)
+        if base.invasion is None or any(point.kind == "endemic" for point in self.equilibria):
+            return False
+        infected = states[:, base.roles.carriers].sum(axis=1)
+        return bool(base.invasion.number[0] <= 1 or infected.max() <= infected[0] * (1 + 1e-6))
+
+    def _whole(self, limits: Floats, state: Floats) -> Floats:
+        """The view from nobody to the whole of each compartment's host, where it has one with anyone in it."""
+        roles, limits = baseline_of(self.model).roles, limits.copy()
+        hosts = [roles.states(host) for host in roles.groups if len(host) > 1]
+        for limit, row in zip(limits, self._rows, strict=True):
+            size = sum(state[host].sum() for host in hosts if row[host].any())
+            if size > 0 and not self.model._system.declared.signed:
+                limit[:] = min(limit[0], 0), max(limit[1], size)
+        return limits
 
     def _obstacle(self, plane: Plane, limits: Floats) -> str | None:
         base = baseline_of(self.model)
@@ -288,6 +313,11 @@ def _started(model: Model, starts: Any) -> int | list[Model]:
     return [model.set(each) for each in values]
 
 
+def portrait(model: Model, of: Any, starts: Any, until: float | None, whole: bool = False) -> Phase:
+    """``phase`` for a model that is ready. With ``whole``, a number of starts are spread over the whole population."""
+    return Phase(model, _axes(model, of), _started(model, starts), until, whole)
+
+
 def phase(
     model: ModelLike,
     *,
@@ -304,4 +334,4 @@ def phase(
     """
     ready = prepared(model, **changes)
     until = None if until is None else options.positive(time_given(ready, until, "--until"), "--until")
-    return Phase(ready, _axes(ready, of), _started(ready, starts), until)._announced()
+    return portrait(ready, of, starts, until)._announced()

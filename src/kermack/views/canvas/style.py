@@ -169,10 +169,10 @@ def figure(
         return made
 
 
-def text(user_text: object) -> str:
+def text(user_text: object, most: int = _LONGEST_TEXT) -> str:
     """A user's words as a label: ``$`` starts no formula, and a leading ``_`` hides no legend entry."""
     words = cell_text(str(user_text))
-    words = words if len(words) <= _LONGEST_TEXT else words[: _LONGEST_TEXT - 1] + "…"
+    words = words if len(words) <= most else words[: most - 1] + "…"
     return ("\u200b" if words.startswith("_") else "") + words.replace("$", r"\$")
 
 

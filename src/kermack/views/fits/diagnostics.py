@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kermack.base.errors import InputError
+from kermack.base.methods import STOCHASTIC
 from kermack.inference.fitting import Fit, Likelihood
+from kermack.inference.observing import Series
 from kermack.inference.search import Expectation, Problem
 from kermack.views.canvas import style
+from kermack.views.fits import scales
 
 _MOST_PAIRED = 8
 _LOGGED = 256
@@ -56,24 +59,59 @@ def firings(fit: Fit, ax: Any) -> list[_Mark]:
     return marks
 
 
+def ranges(ax: Any, rows: Series, lengths: Any, size: float) -> None:
+    """Censored rows: a bar between a range's ends, and for one with a single end, a triangle there that points away."""
+    low, high = rows.low / lengths, rows.high / lengths
+    above, below = np.isinf(high), np.isfinite(high) & (low <= 0) & (low < high)
+    below |= np.isinf(low) & ~above
+    between = np.isfinite(low) & ~above & ~below
+    hollow = {"linestyle": "", "color": style.INK, "markerfacecolor": "white", "markersize": size + 1.5}
+    for chosen, end, marker, label in (
+        (above, low, "^", "At least this"),
+        (below, high, "v", "At most this"),
+    ):
+        if chosen.any():
+            ax.plot(rows.time[chosen], end[chosen], marker=marker, label=label, zorder=3.6, **hollow)
+    if between.any():
+        time = rows.time[between]
+        ax.vlines(time, low[between], high[between], color=style.INK, linewidth=2, alpha=0.6, label="Range")
+        ax.plot(np.tile(time, 2), np.append(low[between], high[between]), marker="_", zorder=3.6, **hollow)
+
+
 def residuals(fit: Fit, ax: Any) -> Any:
-    """Pearson residuals against time, where patterns show, and against the fitted value, where the wrong noise does."""
+    """Pearson residuals against time, where patterns show, and against the fitted value, where the wrong noise does.
+
+    A censored row has no exact value, and so no residual.
+    """
     seen = fit._problem.seen
     size = (9, min(1 + 2.4 * len(seen.series), 30))
     axes = style.figure(ax, len(seen.series), 2, size, sharey="row", squeeze=False, width_ratios=(3, 2))
+    ends = np.sort(np.concatenate([series.time for series in seen.series]))[[0, -1]]
     for index, (series, part) in enumerate(zip(seen.series, seen.parts, strict=True)):
-        (left, right), values, colour = axes[index], fit._residuals[part], shade(fit, index)
+        exact = np.isnan(series.low)
+        (left, right), values, colour = axes[index], fit._residuals[part][exact], shade(fit, index)
         dot = 4.5 if len(values) < 80 else 2.5
-        left.vlines(series.time, 0, values, color=colour, linewidth=0.8, alpha=0.5)
-        for panel, along in ((left, series.time), (right, fit._means[part])):
-            panel.plot(along, values, "o", color=colour, markersize=dot)
+        left.plot(series.time[exact], values, "o", color=colour, markersize=dot)
+        left.vlines(series.time[exact], 0, values, color=colour, linewidth=0.8, alpha=0.5)
+        left.xaxis.update_units(ends)
+        left.update_datalim(np.column_stack([left.convert_xunits(ends), [0, 0]]))
+        left.autoscale_view()
+        right.plot(fit._means[part][exact], values, "o", color=colour, markersize=dot)
+        for panel in (left, right):
             panel.set_xlim(panel.get_xlim())  # Matplotlib 3.9 would stretch a date axis to 1970 for the band
             panel.axhspan(-1.96, 1.96, color=style.FAINT, alpha=0.5, linewidth=0, zorder=0)
             panel.axhline(0, color=style.MUTED, linewidth=0.8)
             panel.grid(False)
         left.set_ylabel(f"Residual of {style.text(series.column)}\n(standard deviations)")
         style.thousands(right.xaxis)
-    label_time(fit, axes[-1, 0])
+        label_time(fit, left)
+        if index < len(seen.series) - 1:
+            left.set_xlabel("")
+            left.tick_params(labelbottom=False)
+            left.xaxis.offsetText.set_visible(False)
+        if not exact.all():
+            words = f"{np.count_nonzero(~exact):,} censored, left out"
+            right.set_title(words, loc="right", fontsize=9, color=style.MUTED)
     axes[-1, 1].set_xlabel("Fitted value")
     axes[0, 0].set_title("Residuals; 95% should lie in the band, in no pattern")
     return axes.squeeze()
@@ -93,7 +131,7 @@ def profiles(fit: Fit, ax: Any) -> Any:
         profile, best = fit._solution.profiles[name], (fit.derived | fit.estimates)[name].value
         keep = np.append(True, np.diff(profile.values) > 0)
         values, rise = profile.values[keep], profile.rise[keep]
-        wide = _spans_decades(panel, values, "x")
+        wide = scales.scaled(fit, name, panel.xaxis, values)
         if len(values) > 1:
             grid = (np.geomspace if wide else np.linspace)(values[0], values[-1], 200)
             scale = np.log if wide else np.asarray
@@ -103,7 +141,10 @@ def profiles(fit: Fit, ax: Any) -> Any:
         panel.axhline(fit._solution.cutoff / 2, color=style.MUTED, linewidth=0.9, linestyle="--")
         ends = [end for end, loose in zip(profile[:2], profile[2:4], strict=True) if not loose]
         panel.vlines(ends, 0, fit._solution.cutoff / 2, color=style.MUTED, linewidth=0.8, linestyle=":")
-        panel.set(xlabel=style.text(name), ylim=(-0.03 * fit._solution.cutoff, 0.65 * fit._solution.cutoff))
+        panel.set(
+            xlabel=scales.label(fit, name, values),
+            ylim=(-0.03 * fit._solution.cutoff, 0.65 * fit._solution.cutoff),
+        )
     for spare in axes.flat[len(names) :]:
         spare.set_visible(False)
     for panel in axes[:, 0]:
@@ -113,7 +154,7 @@ def profiles(fit: Fit, ax: Any) -> Any:
 
 
 def pairs(fit: Fit, ax: Any) -> Any:
-    """Draws from the posterior, or else fits to simulated data, for each pair of estimates."""
+    """The draws behind the bands, for each pair of estimates."""
     space = fit._problem.space
     count = min(len(space.names) if fit.posterior else space.used, _MOST_PAIRED)
     values, side = space.values(fit._solution.draws.points), min(1.5 + 1.8 * count, 13)
@@ -124,7 +165,7 @@ def pairs(fit: Fit, ax: Any) -> Any:
         if column > row:
             panel.set_visible(False)
             continue
-        wide = _spans_decades(panel, along, "x")
+        wide = scales.scaled(fit, name, panel.xaxis, along)
         if column == row:
             low, high = along.min(), along.max()
             bins = (
@@ -141,27 +182,23 @@ def pairs(fit: Fit, ax: Any) -> Any:
             panel.plot(
                 fit.estimates[name].value, fit.estimates[space.names[row]].value, "+", color=style.INK, ms=8
             )
-            _spans_decades(panel, values[:, row], "y")
+            scales.scaled(fit, space.names[row], panel.yaxis, values[:, row])
             panel.tick_params(labelleft=column == 0)
-            panel.set_ylabel(style.text(space.names[row]) if column == 0 else "")
+            panel.set_ylabel(scales.label(fit, space.names[row], values[:, row]) if column == 0 else "")
         if row == count - 1:
-            panel.set_xlabel(style.text(name))
-    axes[0, 0].set_title("Posterior draws" if fit.posterior else "Fits to simulated data")
+            panel.set_xlabel(scales.label(fit, name, along))
+    axes[0, 0].set_title(_drawn_from(fit))
     return axes if count > 1 else axes[0, 0]
 
 
-def _spans_decades(ax: Any, values: Any, which: str) -> bool:
-    """Give the axis a log scale if the values call for one, and otherwise few ticks."""
-    from matplotlib.ticker import MaxNLocator
-
-    wide = bool(values.min() > 0 and values.max() > 30 * values.min())
-    if wide:
-        ax.set(**{f"{which}scale": "log"})
-    else:
-        axis = getattr(ax, f"{which}axis")
-        style.thousands(axis)
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    return wide
+def _drawn_from(fit: Fit) -> str:
+    if fit.posterior:
+        return "Posterior draws"
+    if fit._problem.method in STOCHASTIC:
+        return "Draws from the\nsmoothed likelihood"
+    return (
+        "Draws from Laplace's\napproximation" if fit._problem.handles.drifting else "Fits to simulated data"
+    )
 
 
 def traces(fit: Fit, ax: Any) -> Any:
@@ -185,11 +222,12 @@ def traces(fit: Fit, ax: Any) -> Any:
             panel.plot(np.arange(len(row)), row, color=style.nth(index), linewidth=0.9, alpha=0.75)
         if name in fit.estimates:
             panel.axhline(fit.estimates[name].value, color=style.INK, linewidth=0.9, linestyle="--")
-            _spans_decades(panel, values[np.isfinite(values)], "y")
+            scales.scaled(fit, name, panel.yaxis, values[np.isfinite(values)])
         elif np.isfinite(values).any():  # the first scores may be far below
             best = np.nanmax(np.where(np.isfinite(values), values, np.nan))
             panel.set_ylim(max(np.nanmin(values[np.isfinite(values)]), best - 60) - 1, best + 2)
-        panel.set_ylabel(style.text(name))
+        panel.set_ylabel(scales.label(fit, name, values))
+        panel.locator_params("x", integer=True, steps=[1, 2, 5, 10])
     for spare in axes.flat[len(paths) :]:
         spare.set_visible(False)
     for panel in axes.flat[len(paths) - across : len(paths)]:

@@ -60,14 +60,11 @@ def draw_fit(fit: Fit, ax: Any = None, *, kind: str = "fit", log: bool = False, 
         _trend(fit, panel, name, trend, log and name != "Rt")
     for spare in panels[count:]:
         spare.set_visible(False)
-    for panel in [
-        *panels[max(count - across, 0) : count],
-        *panels[max(own - across, 0) : own][: across * (not fit.drift)],
-    ]:
+    for panel in panels[max(count - across, 0) : count]:
         fit_checks.label_time(fit, panel)
         panel.tick_params(labelbottom=True)
     panels[0].set_title(_title(fit))
-    style.legend(panels[across - 1], panels[0].get_legend_handles_labels()[0])
+    style.legend(panels[across - 1], key_of(panels[: len(columns)]))
     return (
         panels[0]
         if own == 1
@@ -75,6 +72,15 @@ def draw_fit(fit: Fit, ax: Any = None, *, kind: str = "fit", log: bool = False, 
         if across == 1
         else panels.reshape(down, across)[: -(-own // across)]
     )
+
+
+def key_of(panels: Any) -> list[Any]:
+    """The first of each kind of mark in these panels."""
+    found: dict[str, Any] = {}
+    for panel in panels:
+        for mark, label in zip(*panel.get_legend_handles_labels(), strict=True):
+            found.setdefault(label, mark)
+    return list(found.values())
 
 
 def _trend(fit: Fit, ax: Any, name: str, trend: Trend, log: bool) -> None:
@@ -111,9 +117,8 @@ def _title(fit: Fit) -> str:
 def column_panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
     observed, curve, seen = fit.observed[column], fit.curves[column], fit._problem.seen
     per, lengths = "", fit._rows[index].lengths(seen.line)
-    if (
-        lengths.max() > 1.2 * lengths.min()
-    ):  # counts over uneven intervals are drawn as daily rates, or the like
+    uneven = lengths.max() > 1.2 * lengths.min()
+    if uneven:  # counts over uneven intervals are drawn as daily rates, or the like
         lengths = lengths * seen.line.spacing
         observed = observed._replace(value=observed.value / lengths[: len(observed.value)])
         curve = Curve(curve.time, *(values / lengths for values in curve[1:]))
@@ -121,7 +126,7 @@ def column_panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
     elif seen.series[index].incidence:
         per = f" per {_interval(fit)}"
     shade, held = fit_checks.shade(fit, index), observed.held_out
-    dots = {
+    dots: dict[str, Any] = {
         "linestyle": "",
         "marker": "o",
         "color": style.INK,
@@ -131,18 +136,8 @@ def column_panel(fit: Fit, ax: Any, index: int, column: str, log: bool) -> None:
     rows = fit._rows[index].rows(slice(len(held)))
     ranged = ~np.isnan(rows.low)
     ax.plot(observed.time[~held & ~ranged], observed.value[~held & ~ranged], label="Data", **dots)
-    if ranged.any():
-        low, high = (np.where(np.isinf(end), rows.values, end)[ranged] for end in (rows.low, rows.high))
-        scale = lengths[: len(held)][ranged] if per.endswith(seen.line.unit) and np.ptp(lengths) else 1
-        ax.vlines(
-            rows.time[ranged],
-            low / scale,
-            high / scale,
-            color=style.INK,
-            linewidth=2,
-            alpha=0.6,
-            label="Range",
-        )
+    fit_checks.ranges(ax, rows, lengths[: len(held)] if uneven else 1.0, dots["markersize"])
+    held = held & ~ranged
     if held.any():
         ax.plot(observed.time[held], observed.value[held], label="Held out", markerfacecolor="white", **dots)
     ax.plot(

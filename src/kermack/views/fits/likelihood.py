@@ -10,7 +10,7 @@ from kermack.base.errors import InputError, suggest
 from kermack.base.options import parted
 from kermack.inference.fitting import Likelihood
 from kermack.views.canvas import style
-from kermack.views.fits.diagnostics import label_time
+from kermack.views.fits.diagnostics import label_time, ranges
 
 _MOST_COLUMNS = 6
 
@@ -33,9 +33,11 @@ def draw_likelihood(result: Likelihood, ax: Any = None, *, log: bool = False, of
     for index, (panel, (series, part)) in enumerate(
         zip([next(panels) for _ in shown[:_MOST_COLUMNS]], shown, strict=False)
     ):
+        exact = np.isnan(series.low)
+        ranges(panel, series, 1.0, 3)
         panel.plot(
-            series.time,
-            series.values,
+            series.time[exact],
+            series.values[exact],
             "o",
             color=style.INK,
             markersize=3 if len(series.time) < 200 else 1.2,

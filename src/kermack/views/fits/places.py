@@ -7,7 +7,7 @@ from typing import Any
 from kermack.base.errors import InputError
 from kermack.inference.fitting import Fits
 from kermack.views.canvas import style
-from kermack.views.fits.fit import column_panel, draw_fit
+from kermack.views.fits.fit import column_panel, draw_fit, key_of
 
 MOST_PANELS = 24
 
@@ -46,7 +46,7 @@ def draw_fits(fits: Fits, ax: Any = None, *, kind: str = "fit", log: bool = Fals
         else:
             column_panel(fits[label], panel, 0, next(iter(fits[label].observed)), log)
         panel.set(xlabel="", ylabel="", title=style.text(label))
-    style.legend(panels[across - 1], panels[0].get_legend_handles_labels()[0])
+    style.legend(panels[across - 1], key_of(panels))
     first = fits[labels[0]]
     what = "$R_t$" if kind == "Rt" else style.text(next(iter(first.observed)))
     panels[0].figure.suptitle(

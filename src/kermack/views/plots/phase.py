@@ -64,7 +64,7 @@ def draw_phase(result: Phase, ax: Any = None) -> Any:
         ax.plot(path.x[: end + 1], path.y[: end + 1], label=label, **look)
         ax.plot(path.x[end:], path.y[end:], alpha=0.22, **look)
         ax.plot(path.x[0], path.y[0], "o", color=shade, markersize=3.5 if bold else 2.5, zorder=2.5)
-        _arrow(ax, np.array([path.x, path.y]), limits, shade)
+        arrow(ax, np.array([path.x, path.y]), limits, shade)
     named = set()
     for point in result.equilibria:
         inside = all(
@@ -99,7 +99,7 @@ def draw_phase(result: Phase, ax: Any = None) -> Any:
     return ax
 
 
-def _arrow(ax: Axes, path: Floats, limits: Floats, shade: str) -> None:
+def arrow(ax: Axes, path: Floats, limits: Floats, shade: str, size: float = 14) -> None:
     """An arrowhead a little way along the part of a path that is in view."""
     seen = np.asarray(((path >= limits[:, :1]) & (path <= limits[:, 1:])).all(axis=0))
     travelled = np.cumsum(np.hypot(*np.diff(path / np.diff(limits))) * seen[1:] * seen[:-1])
@@ -110,7 +110,7 @@ def _arrow(ax: Axes, path: Floats, limits: Floats, shade: str) -> None:
             "color": shade,
             "shrinkA": 0,
             "shrinkB": 0,
-            "mutation_scale": 14,
+            "mutation_scale": size,
             "linewidth": 0,
         }
         tail = path[:, step + 1] - 0.1 * (path[:, step + 1] - path[:, step])

@@ -30,12 +30,16 @@ _FAILED = "#BDBDBD"
 class Cells:
     """The distinct sets of values in a sweep, in ascending order. With repeats, each has several runs.
 
-    ``table`` gives the cell of each pair of ``levels``, if two ``names`` vary and are crossed.
+    ``table`` gives the cell of each pair of ``levels``, if two ``names`` vary and are crossed. If ``pooled``, runs that
+    differ only in their initial values share a cell.
     """
 
-    def __init__(self, sweep: Sweep) -> None:
-        self.sweep = sweep
+    def __init__(self, sweep: Sweep, pooled: bool = False) -> None:
+        self.sweep, self.pooled = sweep, pooled
         self.names = [name for name, values in sweep.values.items() if np.ptp(values)] or [*sweep.values][:1]
+        if pooled:
+            self.names = [name for name in self.names if sweep.model._find(name)[0] != "compartments"]
+        self.first = np.zeros(1, np.intp)
         coded = [np.unique(sweep.values[name], return_inverse=True) for name in self.names]
         self.levels = [levels for levels, _ in coded]
         self.of_run = np.zeros(sweep.runs, np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 from kermack.base.options import switch
 from kermack.base.summary import number
 from kermack.views.canvas import style
+from kermack.views.plots import spectra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,25 +19,34 @@ if TYPE_CHECKING:
 _LABELLED = 4
 
 
-def draw_spectrum(result: Spectrum, ax: Any = None, *, log: bool = False) -> Any:
-    """Amplitude against frequency. A new figure, or a pair of axes, also shows the series."""
+def draw_spectrum(result: Spectrum, ax: Any = None, *, log: bool = False, label: str | None = None) -> Any:
+    """Amplitude against frequency. A new figure, or a pair of axes, also shows the series.
+
+    Spectra drawn on the same axes each get a colour, and a ``label``: by default, what they differ in.
+    """
     log = switch(log, "log")
     model, name = result.model, style.text(result.of)
     shade = style.colour(result.of, model) if model and result.of in model.compartments else style.nth(0)
     if ax is None or np.size(ax) == 2:
         axes = style.figure(ax, 2, 1, (6.8, 5.2), height_ratios=(1, 2.2))
         above, below = axes
+        shade, before = spectra.free_colour(below, shade), spectra.layers_on(below)
         above.plot(result.time, result.series, color=shade, linewidth=0.9)
         above.set(xlabel=f"Time ({result.time_unit}s)" if result.time_unit else "Time", ylabel=name)
-        above.set(xlim=result.time[[0, -1]], title=style.text(result._name))
+        above.set(xlim=above.dataLim.intervalx, title=style.text(result._name))
+        if any(each.facts["of"] != result.of for each in before):
+            above.set_ylabel("Value")
+        if any(each.facts["name"] != result._name for each in before):
+            above.set_title("")
         style.thousands(above.yaxis)
         if model:  # the times of data may be years
             style.thousands(above.xaxis)
     else:
         axes = below = style.figure(ax)
+        shade = spectra.free_colour(below, shade)
     marks = [
-        (f"{label} period, {result._lasting(period)}", 1 / period, dashes)
-        for label, period, dashes in (
+        (kind, 1 / period, dashes)
+        for kind, period, dashes in (
             ("natural", result.natural_period, (5, 2)),
             ("forcing", result.forcing_period, (1, 1.6)),
         )
@@ -50,31 +60,42 @@ def draw_spectrum(result: Spectrum, ax: Any = None, *, log: bool = False) -> Any
     shown = result.frequency <= 5 * right
     frequency, amplitude = result.frequency[shown], result.amplitude[shown]
     top = float(amplitude.max()) if result.peaks else max(amplitude.max(), 1e-6 * abs(result.mean)) or 1.0
-    below.plot(frequency, amplitude, color=shade, linewidth=1.3, zorder=3)
+    (curve,) = below.plot(frequency, amplitude, color=shade, linewidth=1.3, zorder=3)
     below.fill_between(frequency, amplitude, color=shade, alpha=0.15, linewidth=0)
-    for label, place, dashes in marks:
-        below.axvline(place, color=style.MUTED, linewidth=1, dashes=dashes, label=label)
-    below.set(yscale="log" if log else "linear", ylim=(top * 1e-5, top * 4) if log else (0, top * 1.15))
-    below.set(xlim=(0, right * 1.02), ylabel=f"Amplitude of {name}")
+    lines = {
+        kind: below.axvline(
+            place,
+            color=style.MUTED,
+            linewidth=1,
+            dashes=dashes,
+            label=f"{kind} period, {result._lasting(1 / place)}",
+        )
+        for kind, place, dashes in marks
+    }
+    below.set(yscale="log" if log else "linear", ylabel=f"Amplitude of {name}")
     below.set_xlabel(f"Frequency (cycles a {result.time_unit})" if result.time_unit else "Frequency")
     style.thousands(below.yaxis)
-    _label_peaks(below, result, strong, shade)
-    if marks:
-        below.legend(loc="upper right")
+    limits = (right * 1.02, top * 1e-5, top * 4) if log else (right * 1.02, 0, top * 1.15)
+    notes = _label_peaks(below, result, strong, shade, limits[0])
+    period = result._lasting(strong[0].period) if strong else ""
+    spectra.add(below, spectra.Layer(label, spectra.facts_of(result), period, curve, lines, notes, limits))
     return axes
 
 
-def _label_peaks(ax: Axes, result: Spectrum, peaks: list[Any], shade: str) -> None:
-    right, taken = ax.get_xlim()[1], list[float]()
+def _label_peaks(ax: Axes, result: Spectrum, peaks: list[Any], shade: str, right: float) -> list[Any]:
+    notes, taken = [], list[float]()
     for peak in peaks[:_LABELLED]:
         if all(abs(peak.frequency - other) > 0.09 * right for other in taken):
             ax.plot(peak.frequency, peak.amplitude, "o", color=shade, markersize=4, zorder=4)
-            ax.annotate(
+            note = ax.annotate(
                 number(peak.period) if taken else f"period {result._lasting(peak.period)}",
                 (peak.frequency, peak.amplitude),
                 xytext=(5, 4),
                 textcoords="offset points",
                 fontsize=9,
                 bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6},
-            ).set_in_layout(False)
+            )
+            note.set_in_layout(False)
+            notes.append(note)
             taken.append(peak.frequency)
+    return notes

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kermack.base.arrays import Floats
 from kermack.base.errors import InputError, suggest
 from kermack.base.options import switch
-from kermack.base.progress import tell
 from kermack.base.summary import number
-from kermack.engines.results import Firing, Simulation, Sweep
+from kermack.engines.results import Sweep
 from kermack.model.default_series import per_interval, prevalence
 from kermack.views.canvas import Series, axes as shared, style
+from kermack.views.plots.phase import arrow
 from kermack.views.plots.response import Cells, draw_heat, draw_line
+from kermack.views.plots.sweep_runs import curves_of, portraits_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +24,6 @@ KINDS = ("series", "phase", "overlay", "heat", "line")
 MAX_CELLS = 64
 _FEW = 12  # sets of values that are drawn one by one, unless they make a table
 _SIDE = 5  # the most rows or columns of such a table
-_POINTS = 600
-_REPEATS = 20
-_FIRINGS = 256
 
 
 def draw_sweep(
@@ -37,9 +34,22 @@ def draw_sweep(
     of: Any = None,
     outcome: str | None = None,
     log: bool = False,
+    starts: Any = None,
 ) -> Any:
-    """``kind`` is a grid of time "series" or "phase" plots, an "overlay", or a "heat" map or "line" of an ``outcome``."""
-    cells, log = Cells(sweep), switch(log, "log")
+    """``kind`` is a grid of time "series" or "phase" plots, an "overlay", or a "heat" map or "line" of an ``outcome``.
+
+    With ``starts``, each phase plot has several runs.
+    """
+    pooled = isinstance(starts, str | list | tuple) and starts in ("varied", ["varied"], ("varied",))
+    cells, log = Cells(sweep, pooled), switch(log, "log")
+    if starts is not None:
+        kind = "phase" if kind is None else kind
+        if kind != "phase":
+            raise InputError(f'a "{kind}" plot takes no --starts', 'Use the kind "phase".')
+        if pooled and all(sweep.model._find(name)[0] != "compartments" for name in sweep.values):
+            raise InputError(
+                "this sweep varies no initial value", "Give a number of starts, as in --starts 5."
+            )
     if kind is None:
         few = len(cells) <= _FEW or (cells.table is not None and max(cells.table.shape) <= _SIDE)
         if few and outcome is None:
@@ -57,41 +67,9 @@ def draw_sweep(
             f'a "{kind}" plot of {len(cells):,} sets of values is over the limit of {MAX_CELLS}',
             'Use fewer values, or the kind "heat" or "line".',
         )
-    return _overlay(cells, ax, of, log) if kind == "overlay" else _grid(cells, ax, of, log, kind == "phase")
-
-
-class _Drawn(NamedTuple):
-    """A cell's series, each with its times, a row for each of the first runs and how to join the points."""
-
-    traces: dict[str, tuple[Floats, Floats, dict[str, Any]]]
-    firings: list[Firing]
-
-
-def _curves(cells: Cells, series: list[Series]) -> list[_Drawn]:
-    sweep, plan = cells.sweep, cells.sweep._plan
-    fine = plan.times
-    if plan.method in ("ode", "exact"):
-        fine = np.union1d(fine, np.linspace(0, fine[-1], _POINTS + 1))
-    counted = {each.text: per_interval(plan.model, each.text) for each in series}
-    runners = {
-        coarse: plan._replace(times=plan.times if coarse else fine).runner(history=True, log=_FIRINGS)
-        for coarse in set(counted.values())
-    }
-    found: list[_Drawn] = []
-    for runs in cells.members(_REPEATS):
-        tell("Drawing", len(found) / len(cells))
-        pieces = [plan.piece(run, run + 1) for run in runs.tolist()]
-        batches = {coarse: [piece.run(runner) for piece in pieces] for coarse, runner in runners.items()}
-        faint = {"linewidth": 0.6, "alpha": 0.5, "marker": ""} if len(runs) > 1 else {}
-        traces = {}
-        for text, coarse in counted.items():
-            values = np.concatenate([batch.series_of(text) for batch in batches[coarse]])
-            times, values, manner = shared.trace(sweep, text, values)
-            traces[text] = times if coarse else fine, values, {"linewidth": 1.5, **manner, **faint}
-        first = next(iter(batches.values()))[0]
-        marked = len(runs) == 1 and first.ok.all()
-        found.append(_Drawn(traces, Simulation(pieces[0], first).interventions if marked else []))
-    return found
+    if kind == "overlay":
+        return _overlay(cells, ax, of, log)
+    return _grid(cells, ax, of, log, kind == "phase", None if pooled else starts)
 
 
 def _key(series: list[Series]) -> list[Any]:
@@ -105,7 +83,7 @@ def _overlay(cells: Cells, ax: Any, of: Any, log: bool) -> Any:
 
     sweep = cells.sweep
     series = shared.chosen(sweep.model, of, [prevalence(sweep.model)])
-    curves, axes = _curves(cells, series), shared.panels(ax, len(series))
+    curves, axes = curves_of(cells, series), shared.panels(ax, len(series))
     ramp = colormaps["viridis"](np.linspace(0, 0.88, len(cells)))
     thresholds = _thresholds(cells)
     labels = [
@@ -131,12 +109,13 @@ def _thresholds(cells: Cells) -> list[str]:
     return ["" if np.isnan(value) else f"$R_0$ = {number(value, 3)}" for value in cells.reproduction()]
 
 
-def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
+def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool, starts: Any) -> Any:
     sweep, model = cells.sweep, cells.sweep.model
     series = shared.distinct(model, shared.chosen(model, of, _plane(sweep) if phase else ()))
     if phase and (len(series) != 2 or any(per_interval(model, each.text) for each in series)):
         raise InputError("a phase plot is of two compartments", "Name them: --of S,I")
-    curves, thresholds, table = _curves(cells, series), _thresholds(cells), cells.table
+    curves, thresholds, table = curves_of(cells, series), _thresholds(cells), cells.table
+    portraits = None if starts is None else portraits_of(cells, series, starts)
     if table is None:
         columns = len(cells) if len(cells) <= 3 else math.ceil(math.sqrt(len(cells)))
         places: Any = np.arange(columns * math.ceil(len(cells) / columns)).reshape(-1, columns)
@@ -154,7 +133,10 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
             panel.set_visible(False)
             axes[row - 1, column].tick_params(labelbottom=True)
             continue
-        (_orbit if phase else _lines)(panel, series, curves[cell].traces)
+        if portraits is None:
+            (_orbit if phase else _lines)(panel, series, curves[cell].traces)
+        else:
+            _orbits(panel, series[1].colour, portraits[cell])
         if cells.failed[cell]:
             several = cells.counts[cell] > 1
             words = f"{cells.failed[cell]} of {cells.counts[cell]} failed" if several else "failed"
@@ -171,6 +153,10 @@ def _grid(cells: Cells, ax: Any, of: Any, log: bool, phase: bool) -> Any:
     _scales(
         [panel for panel in axes.flat if panel.get_visible()], alike, log, None if phase else sweep.time[-1]
     )
+    for panel, paths in zip(axes.flat, () if log else portraits or (), strict=False):
+        for path in paths:
+            view = np.array([panel.get_xlim(), panel.get_ylim()])
+            arrow(panel, np.array([path.x, path.y]), view, series[1].colour, 9)
     for panel, drawn in zip(axes.flat, () if phase else curves, strict=False):
         style.mark_interventions(panel, drawn.firings, named=False)
         if model._calendar:
@@ -208,7 +194,14 @@ def _orbit(ax: Axes, series: list[Series], traces: dict[str, Any]) -> None:
     """The path from a dot at its start."""
     (_, x, _), (_, y, manner) = (traces[each.text] for each in series)
     ax.plot(x.T, y.T, color=series[1].colour, **manner | {"drawstyle": "default"})
-    ax.plot(x[:1, 0], y[:1, 0], "o", color=style.INK, markersize=3.5, clip_on=False, zorder=3)
+    ax.plot(x[:, 0], y[:, 0], "o", color=style.INK, markersize=3.5, clip_on=False, zorder=3)
+
+
+def _orbits(ax: Axes, colour: str, paths: list[Any]) -> None:
+    """Paths from several starts, of which the first is the boldest."""
+    for place, path in enumerate(paths):
+        ax.plot(path.x, path.y, color=colour, linewidth=0.9 if place else 1.5, alpha=0.7 if place else 1)
+        ax.plot(path.x[0], path.y[0], "o", color=style.INK, markersize=2.5, clip_on=False, zorder=3)
 
 
 def _margins(axes: Any, cells: Cells) -> None:

@@ -48,6 +48,8 @@ def draw_run(
     if log and stack:
         raise InputError("stacked areas cannot have a log scale", "Leave out one of them.")
     groups, fine = _groups(run, of, by, ax), finer(run)
+    if not stack:
+        groups += _reports(run, of, by, ax)[: shared.MAX_PANELS - len(groups)]
     # Every series is found before the figure is made, so that an error leaves none behind.
     traces = {each.text: run_trace(run, fine, each.text) for _, group in groups for each in group}
     if stack and any(np.min(values) < -1e-9 * np.max(values) for _, values, _ in traces.values()):
@@ -91,6 +93,15 @@ def _groups(result: Runs, of: Any, by: Any, ax: Any, usual: Any = ()) -> list[tu
     if ax is not None and np.size(ax) == 1 and len(groups) > 1:
         return [("Value", shared.distinct(model, [each for _, group in groups for each in group]))]
     return groups
+
+
+def _reports(result: Runs, of: Any, by: Any, ax: Any) -> list[tuple[str, list[Series]]]:
+    """A panel for each observation that was drawn, unless the user has chosen the series or the axes."""
+    model = result.model
+    if shared.named(of) or by is not None or ax is not None or not model._system.declared.observations:
+        return []
+    run = result if isinstance(result, Simulation) else one_run(result._plan.piece(0, 1))
+    return shared.grouped(result, shared.chosen(model, None, list(run._observed))) if run._observed else []
 
 
 def _legend(ax: Axes, by: str | None, more: Any = (), upward: bool = False) -> None:
@@ -139,6 +150,7 @@ def draw_ensemble(
 
     model, log = ensemble.model, switch(log, "log")
     groups = _groups(ensemble, of, by, ax, model.infected)
+    groups += _reports(ensemble, of, by, ax)[: shared.MAX_PANELS - len(groups)]
     lone = all(len(group) == 1 for _, group in groups)
     count = min(
         ensemble.runs, _PATHS * lone if paths is None else options.whole(paths, "paths", _MOST_PATHS, 0)
