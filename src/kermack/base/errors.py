@@ -50,6 +50,23 @@ class KermackError(Exception):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({said(self.message)!r})"
 
+    def _render_traceback_(self) -> list[str]:
+        """What IPython and Jupyter show for a traceback: the user's own line, then the message."""
+        import traceback
+
+        frames = list(traceback.walk_tb(self.__traceback__))
+        packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in frames]
+        if "kermack" in packages:
+            frames = frames[: packages.index("kermack")]
+        place = [
+            f"Line {each.lineno}, in {each.name}: {each.line}".replace(", in <module>", "", 1)
+            for each in traceback.StackSummary.extract(iter(frames[-1:]))
+            if each.line
+        ]
+        first, *rest = map(printable, str(self).split("\n"))
+        notes = getattr(self, "__notes__", [])
+        return [*map(printable, place), f"\x1b[31m{type(self).__name__}\x1b[0m: {first}", *rest, *notes]
+
     def _underlined(self) -> list[str]:
         if not self.excerpt:
             return []

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
+import sys
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from typing import Any
 
 Listener = Callable[[str, float | None], None]
 
@@ -16,6 +19,7 @@ def progress(listener: Listener) -> Iterator[None]:
     """Within this block, long work calls ``listener(task, fraction_done)`` several times a second.
 
     The fraction is None where it is not known. An exception raised by the listener cancels the work.
+    In a notebook, the listener takes the place of the progress bar.
     """
     token = _listener.set(listener)
     try:
@@ -24,9 +28,27 @@ def progress(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
+def _meter() -> Any:
+    """A notebook's progress bar; None where there can be no notebook."""
+    return (
+        importlib.import_module("kermack.views.notebook.meter").METER if "ipykernel" in sys.modules else None
+    )
+
+
+def _current() -> Listener | None:
+    listener = _listener.get()
+    return _meter() if listener is None else listener
+
+
+def finished() -> None:
+    """Say that a command has its result. That ends a notebook's bar, unless the command is a part of more work."""
+    if _listener.get() is None and (meter := _meter()):
+        meter.clear()
+
+
 def tell(task: str, fraction: float | None = None) -> None:
     """Report progress. Loops that can run long call this, which also lets them be cancelled."""
-    listener = _listener.get()
+    listener = _current()
     if listener is not None:
         listener(task, fraction)
 
@@ -34,7 +56,7 @@ def tell(task: str, fraction: float | None = None) -> None:
 @contextlib.contextmanager
 def part(task: str, done: float, share: float = 0.0) -> Iterator[None]:
     """Report work within this block as ``share`` of ``task``, of which ``done`` is complete."""
-    outer = _listener.get()
+    outer = _current()
     if outer is None:
         yield
         return

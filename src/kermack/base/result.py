@@ -16,6 +16,7 @@ import numpy as np
 from kermack.base.advice import Advice, said, said_in
 from kermack.base.errors import KermackWarning
 from kermack.base.files import PathLike, atomic
+from kermack.base.progress import finished
 from kermack.base.summary import Section, as_html, as_text
 
 if TYPE_CHECKING:
@@ -116,6 +117,7 @@ class Result:
 
     def _announced(self) -> Self:
         """Issue the warnings at the line that called the public function which calls this."""
+        finished()
         for text in self.warnings:
             warnings.warn(said(text), KermackWarning, stacklevel=3)
         return self

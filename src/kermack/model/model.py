@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import importlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
@@ -14,7 +15,7 @@ import numpy as np
 from kermack.base.errors import InputError, suggest
 from kermack.base.files import PathLike, write_text
 from kermack.base.memo import kept
-from kermack.base.summary import Section, as_html, as_text
+from kermack.base.summary import Section, as_text
 from kermack.model.cautions import cautions
 from kermack.model.equations import START, Arrays, Handles, System, checks, expand
 from kermack.model.hosts import census_of
@@ -231,7 +232,7 @@ class Model:
         return as_text(self._sections())
 
     def _repr_html_(self) -> str:
-        return as_html(self._sections())
+        return str(importlib.import_module("kermack.views.notebook.models").as_page(self))
 
     def _sections(self) -> list[Section]:
         def rows(table: dict[str, Any]) -> list[tuple[str, str]]:

@@ -11,6 +11,8 @@ from typing import Any
 
 import kermack as km
 from kermack.base.errors import require
+from kermack.views import notebook
+from kermack.web import inline
 
 PORT = 8765
 LOOPBACK = "127.0.0.1"
@@ -22,15 +24,20 @@ def serve(
     port: int = PORT,
     browser: bool = True,
     **changes: Any,
-) -> None:
+) -> inline.Served | None:
     """Open the explorer in a browser, and serve it until Ctrl-C.
 
     It starts with ``model``, by default "sir", and listens on this computer only.
 
     port: where to listen; 0 takes any free port.
     browser: whether to open the page, or only to print its address.
+
+    In a notebook it shows the page in the cell and returns at once. What it returns has ``address`` and ``stop()``.
     """
+    port = inline.cleared(port, PORT) if notebook.shell() else port
     explorer = Explorer("sir" if model is None else model, port, **changes)
+    if notebook.shell():
+        return inline.Served(explorer, browser)
     try:
         explorer.start()
         print(f"The explorer is at {explorer.address}  (Ctrl-C stops it)", flush=True)
@@ -41,6 +48,7 @@ def serve(
         pass
     finally:
         explorer.stop()
+    return None
 
 
 class Explorer:

@@ -86,4 +86,4 @@ def test_pairs_say_where_their_draws_came_from_and_iterations_are_whole():
     chance = {"method": "binomial", "dt": 0.5, "particles": 100, "starts": 2, "seed": 1}
     filtered = school(model, observe="in_bed ~ negbin(I, 20)", free="beta", **chance)
     assert "likelihood" in filtered.plot(kind="pairs").get_title()
-    assert all(text.isdecimal() for text in ticks(filtered.plot(kind="traces")[-1].xaxis))
+    assert not (filtered.plot(kind="traces")[-1].get_xticks() % 1).any()

@@ -154,18 +154,21 @@ class Description(Result):
             self._threshold_section(),
         ]
 
-    def _repr_html_(self) -> str:
-        lines = "".join(
+    def _typeset(self, most: int | None = None) -> str:
+        """The first equations and definitions, as MathML."""
+        return "".join(
             f'<div style="margin:0.6em 1em;font-size:1.15em">{each["mathml"]}</div>'
-            for each in (*self.equations.values(), *self.definitions.values())
+            for each in [*self.equations.values(), *self.definitions.values()][:most]
         )
+
+    def _repr_html_(self) -> str:
         after = [
             Section("", notes=self.notes),
             *self._tables(),
             self._threshold_section(),
             *self._warning_section(),
         ]
-        return as_html([self._heading()]) + lines + as_html(after)
+        return as_html([self._heading()]) + self._typeset() + as_html(after)
 
     def _repr_latex_(self) -> str:
         lines = (
