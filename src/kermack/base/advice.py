@@ -80,6 +80,7 @@ _PHRASES = {
     "set (--set)": ("set() or --set", "--set"),
     "--start, or replace(start=...)": ("--start, or replace(start=...)", "--start"),
     "kermack data shows": ("km.data shows", "kermack data shows"),
+    "see kermack analyze": ("see km.analyze", "see kermack analyze"),
     "with fit --holdout": ("with fit and --holdout", "with --holdout"),
     "Repeat --where for each": ("Give --where a list, with an entry for each", "Repeat --where for each"),
     "repeat --where for each": ("give --where a list, with an entry for each", "repeat --where for each"),

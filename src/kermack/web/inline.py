@@ -68,7 +68,7 @@ def cleared(port: int, usual: int) -> int:
             each.stop()
     if port == usual:
         try:
-            socket.create_server(("127.0.0.1", port)).close()
+            socket.create_server(("127.0.0.1", usual)).close()
         except OSError:
             return 0
     return port
