@@ -5,6 +5,9 @@ from __future__ import annotations
 import importlib
 from collections.abc import Iterable
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+from kermack.base.advice import Advice, said
 
 _EXCERPT_WIDTH = 100
 
@@ -15,6 +18,9 @@ class KermackError(Exception):
     ``message`` says what is wrong and ``hint`` how to mend it. ``file`` and ``line`` give the place where
     there is one; ``excerpt`` is the text there, and ``span`` the columns of it that are at fault.
     """
+
+    if not TYPE_CHECKING:
+        message, hint = Advice(), Advice()
 
     def __init__(
         self,
@@ -39,7 +45,27 @@ class KermackError(Exception):
             place = f"{self.file}:{self.line}: " if self.line else f"{self.file}: "
         else:
             place = f"line {self.line}: " if self.line else ""
-        return "\n".join(filter(None, [place + self.message, *self._underlined(), self.hint]))
+        return "\n".join(filter(None, [place + said(self.message), *self._underlined(), said(self.hint)]))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({said(self.message)!r})"
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython and Jupyter show for a traceback: the user's own line, then the message."""
+        import traceback
+
+        frames = list(traceback.walk_tb(self.__traceback__))
+        packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in frames]
+        if "kermack" in packages:
+            frames = frames[: packages.index("kermack")]
+        place = [
+            f"Line {each.lineno}, in {each.name}: {each.line}".replace(", in <module>", "", 1)
+            for each in traceback.StackSummary.extract(iter(frames[-1:]))
+            if each.line
+        ]
+        first, *rest = map(printable, str(self).split("\n"))
+        notes = getattr(self, "__notes__", [])
+        return [*map(printable, place), f"\x1b[31m{type(self).__name__}\x1b[0m: {first}", *rest, *notes]
 
     def _underlined(self) -> list[str]:
         if not self.excerpt:

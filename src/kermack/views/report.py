@@ -11,6 +11,7 @@ import jinja2
 
 from kermack.analysis.overview import Description
 from kermack.analysis.policy import Comparison
+from kermack.base.advice import said, said_in
 from kermack.base.errors import InputError, KermackError
 from kermack.base.files import PathLike, write_text
 from kermack.base.result import Result
@@ -72,9 +73,11 @@ def report(
         raise InputError(f"there is no report of a {type(result).__name__}", "Give the result of a command.")
     if not isinstance(path, str | os.PathLike | None):
         raise InputError(f"the report's path is {path!r:.40}", 'Give a name such as "report.html".')
+    if not isinstance(options.get("title"), str | None):
+        raise InputError(f"title is {options['title']!r:.40}", "Give it as text.")
     described = isinstance(result, Description)
     model = getattr(result, "model", None)
-    first, *sections = result._sections()
+    first, *sections = result._said_sections()
     figures = [] if described else _figures(result, options)
     if first.rows:
         sections.insert(0, first._replace(title=""))
@@ -85,12 +88,12 @@ def report(
     )
     page = templates.from_string(Path(__file__).with_suffix(".html").read_text("utf-8")).render(
         kind=_KINDS.get(type(result).__name__, type(result).__name__),
-        title=first.title,
+        title=options.get("title") or first.title,
         lead=[] if first.rows or described else first.notes,
         figures=figures,
         sections=[] if described else sections,
         model=_model_part(model, sections[-1:] if described else []) if isinstance(model, Model) else None,
-        warnings=result.warnings,
+        warnings=said_in(result.warnings),
         command=command,
         seed=getattr(result, "seed", None),
         version=__version__,
@@ -107,7 +110,7 @@ def _figures(result: Result, options: dict[str, Any]) -> list[_Figure]:
         return []
     name = type(result).__name__
     caption = _CHECKS.get(str(options.get("kind"))) or _CAPTIONS.get(name, f"{name}.")
-    figures = [_figure(result, caption, options, asked=bool(options))]
+    figures = [_figure(result, caption, options, asked=bool(options.keys() - {"title"}))]
     if isinstance(result, Fit):
         solution = result._solution
         uncertainty = (
@@ -134,7 +137,7 @@ def _figure(result: Result, caption: str, options: dict[str, Any], asked: bool =
     except KermackError as error:
         if asked:
             raise
-        return _Figure(f"A figure is left out: {error.message}.")
+        return _Figure(f"A figure is left out: {said(error.message)}.")
     return _Figure(caption, f"data:image/{kind};base64,{base64.b64encode(content).decode()}")
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from kermack.base.advice import Verbatim
 from kermack.base.result import Result, strict
 from kermack.base.summary import Cell, Section, as_html, number
 from kermack.formats.changes import Changes, changed
@@ -153,18 +154,21 @@ class Description(Result):
             self._threshold_section(),
         ]
 
-    def _repr_html_(self) -> str:
-        lines = "".join(
+    def _typeset(self, most: int | None = None) -> str:
+        """The first equations and definitions, as MathML."""
+        return "".join(
             f'<div style="margin:0.6em 1em;font-size:1.15em">{each["mathml"]}</div>'
-            for each in (*self.equations.values(), *self.definitions.values())
+            for each in [*self.equations.values(), *self.definitions.values()][:most]
         )
+
+    def _repr_html_(self) -> str:
         after = [
             Section("", notes=self.notes),
             *self._tables(),
             self._threshold_section(),
             *self._warning_section(),
         ]
-        return as_html([self._heading()]) + lines + as_html(after)
+        return as_html([self._heading()]) + self._typeset() + as_html(after)
 
     def _repr_latex_(self) -> str:
         lines = (
@@ -177,7 +181,9 @@ class Description(Result):
         model = self.model
         facts = model._time_note()
         facts += f" Infection is carried by {', '.join(model.infected)}." * bool(model.infected)
-        return Section(model.name, notes=list(filter(None, [model._system.declared.doc, facts])))
+        return Section(
+            model.name, notes=list(filter(None, [Verbatim(model._system.declared.doc or ""), facts]))
+        )
 
     def _statements(self) -> dict[str, str]:
         """All that the model declares, in a line for each name."""

@@ -149,9 +149,12 @@ class Planner:
                 series[:, 0, capped], np.arange(count) * series.shape[-1] // count, axis=2
             )
             above = (stretches / sizes[:, None] - points[:, width:, None]).reshape(len(points), -1)
-            return np.asarray(
-                np.nan_to_num(np.hstack([self.reduced(results), above]), nan=1e6, posinf=1e6, neginf=1e6)
-            )
+            own = self.reduced(results)
+            if mending:
+                own[:, 0] = (np.where(self.signs, np.maximum(own[:, 1:], 0), own[:, 1:]) ** 2).sum(
+                    axis=1
+                ) / start.excess
+            return np.asarray(np.nan_to_num(np.hstack([own, above]), nan=1e6, posinf=1e6, neginf=1e6))
 
         def value(point: Floats) -> Floats:
             if (key := point.tobytes()) not in memo:

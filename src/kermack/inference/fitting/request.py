@@ -19,7 +19,7 @@ from kermack.formats.changes import Changes, assignments, changed
 from kermack.formats.loading import ModelLike
 from kermack.inference.fitting.misreading import check_sizes, misreadings
 from kermack.inference.forecasts import LEVELS, MAX_HORIZON
-from kermack.inference.observing import MAX_REVISIONS, Observations, Observing, newest_shares
+from kermack.inference.observing import MAX_REVISIONS, Holding, Observations, Observing, newest_shares
 from kermack.inference.particles import MAX_PARTICLES, MAX_REPLICATES, Sizes
 from kermack.inference.search import MAX_STARTS, Posing, Problem, frees_start, read_walks
 from kermack.model.model import Model
@@ -46,7 +46,7 @@ class Scoring(Observing, Changes, DataOptions, total=False):
     scheduler: Any
 
 
-class FitOptions(Scoring, total=False):
+class FitOptions(Scoring, Holding, total=False):
     """The keywords of ``fit``."""
 
     free: Texts | None
@@ -155,7 +155,7 @@ class Request:
     ) -> tuple[Problem, list[str]]:
         """The problem that these data pose, with warnings. ``earlier`` are the revisions before them."""
         model, given = model or self.model, dict(self.given)
-        seen = Observations(model, table, cast(Observing, given), frees_start(given.get("free"), model))
+        seen = Observations(model, table, cast(Holding, given), frees_start(given.get("free"), model))
         if earlier:
             seen.shares = newest_shares(seen, earlier)
         problem = Problem(

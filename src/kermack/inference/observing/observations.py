@@ -33,6 +33,9 @@ class Observing(TypedDict, total=False):
     start: Moment | None
     difference: Sequence[str] | str | None
     negative: str | None
+
+
+class Holding(Observing, total=False):
     holdout: int | None
 
 
@@ -42,7 +45,7 @@ class Observations:
     If the start is ``free``, no row is left out for coming before it.
     """
 
-    def __init__(self, model: Model, data: Data, given: Observing, free: bool = False) -> None:
+    def __init__(self, model: Model, data: Data, given: Holding, free: bool = False) -> None:
         self.data, negative = data, given.get("negative")
         self.shares: dict[
             str, Floats
