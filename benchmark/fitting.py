@@ -134,3 +134,30 @@ def sampling(wanted=1000, rounds=3):
         "effective_size": min(each.ess_bulk for each in fit.mixing.values()),
         "error": agree("The posterior means, in Monte Carlo errors", max(errors), 4),
     }
+
+
+def b13(latent):
+    """A stiff SEIR. The peer is one start, so ours is too; then comes the whole fit, with its intervals."""
+    model = km.load("seir").set(N=BOYS, I=1, E=0, beta=1, gamma=0.5, sigma=latent)
+    data, options = km.data("boarding-school"), {"observe": {"in_bed": "I"}, "free": ["beta", "gamma"]}
+
+    def slope(y, t, beta, gamma):
+        infection = beta * y[0] * y[2] / BOYS
+        return -infection, infection - latent * y[1], latent * y[1] - gamma * y[2]
+
+    def ours():
+        return [
+            each.value
+            for each in km.fit(model, data, starts=1, intervals=False, **options).estimates.values()
+        ]
+
+    def peer():
+        return curve_fit(
+            lambda days, *rates: odeint(slope, (BOYS - 1, 0, 1), days, rates)[:, 2],
+            data.time,
+            data["in_bed"],
+            (1, 0.5),
+        )[0]
+
+    figures = in_turn(ours, peer, calls=5) | {"error": agree("B13", np.abs(ours() / peer() - 1).max(), 1e-4)}
+    return figures | {"whole fit, s": timed(lambda: str(km.fit(model, data, **options)))[0]}

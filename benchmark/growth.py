@@ -109,3 +109,21 @@ def many_flows():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", km.KermackWarning)
     print(json.dumps(_measure(sys.argv[1], int(sys.argv[2]))))
+
+
+def b12(flows=1000):
+    """A ring of towns, each written out, from its text to a first result by each method."""
+    towns = range(flows // 2)
+    lines = ["[compartments]", *(f"S{i} = 990\nI{i} = 10\nR{i} = 0" for i in towns), "[flows]"]
+    for i in towns:
+        lines.append(
+            f'infection{i} = "S{i} -> I{i} : {0.3 + i / 5000} * S{i} * (I{i} + 0.1 * I{(i + 1) % len(towns)}) / 1000"'
+        )
+        lines.append(f'recovery{i} = "I{i} -> R{i} : 0.2 * I{i}"')
+    km.simulate("sir")
+    return {
+        f"{method}, s": timed(
+            lambda method=method: km.simulate(km.loads("\n".join(lines)), until=10, method=method)
+        )[0]
+        for method in ("ode", "discrete", "exact", "binomial")
+    }

@@ -29,7 +29,10 @@ def b9():
 
     measles = pypomp.models.UKMeasles
     theta = pypomp.PompParameters(measles.AK_mles()["London"].to_dict() | {"mu": 0.02, "alpha": 0.976})
-    theirs, model = measles.pomp("London", theta, model="001"), london(DATA)
+    theirs, model = (
+        measles.pomp("London", theta, model="001", interp_method="linear", clean=True),
+        london(DATA),
+    )
 
     def peer():
         theirs.pfilter(J=2000, key=jax.random.key(1))

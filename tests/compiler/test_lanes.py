@@ -9,7 +9,7 @@ from scipy import stats
 from kermack.compiler import jit, maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.memory import Memory
-from kermack.compiler.random import Stream, squeeze
+from kermack.compiler.random import Stream, normal_quantile
 
 TARGETS = {"host": jit.target(), "baseline": jit.BASELINE}
 
@@ -86,13 +86,6 @@ def test_functions_match_numpy_to_a_few_ulp_at_every_width(name, target):
         np.testing.assert_array_equal(other, found[0])
 
 
-def test_log_ratio_keeps_the_digits_of_nearly_equal_numbers():
-    b = np.floor(np.exp(RNG.uniform(0, 23, 5000)))
-    a = np.maximum(b + np.round(RNG.normal(0, 1, 5000) * np.sqrt(b) * 3), 1)
-    found = compiled(lambda _, run, x, y: maths.log_ratio(x, y), 4, TARGETS["host"])(a, b)
-    np.testing.assert_allclose(found, np.log1p((a - b) / b), rtol=4e-15)
-
-
 def stream(b, run):
     source = Stream(b)
     source.start(b.lanes(7), run)
@@ -166,12 +159,34 @@ def test_streams_of_neighbouring_runs_are_independent():
     assert stats.chisquare(pairs.ravel()).pvalue > 1e-4
 
 
-def test_the_squeeze_encloses_the_binomial_density():
-    for p in (0.5, 0.37, 0.02, 1e-5):
-        for n in np.ceil(np.linspace(80, 400, 97) / p):
-            mode, variance = np.floor((n + 1) * p), n * p * (1 - p)
-            k = mode + np.arange(-int(variance / 2 - 1), int(variance / 2 - 1) + 1)
-            normal, doubt = squeeze(np.abs(k - mode), 1 / variance)
-            assert (
-                np.abs(np.log(stats.binom.pmf(k, n, p) / stats.binom.pmf(mode, n, p)) - normal) <= doubt
-            ).all()
+def test_the_normal_quantile():
+    u = np.concatenate(
+        [RNG.uniform(0, 1, 20_000), 2.0 ** RNG.uniform(-53, -1, 20_000), [2.0**-53, 1 - 2.0**-53]]
+    )
+    found = compiled(lambda _, run, x: normal_quantile(x), 4, TARGETS["host"])(u)
+    np.testing.assert_allclose(found, stats.norm.ppf(u), rtol=2e-12, atol=1e-15)
+
+
+def test_the_log_of_a_share_of_32_bits():
+    words = np.concatenate([np.arange(100), np.floor(2 ** RNG.uniform(0, 32, 20_000)), [2**32 - 1]])
+    found = compiled(lambda _, run, x: maths.log_share(x.integer() + (5 << 40)), 8, TARGETS["host"])(words)
+    np.testing.assert_allclose(found, np.log((words // 2 + 0.5) / 2**31), rtol=3e-7, atol=1e-7)
+    assert found.max() <= 0
+
+
+@pytest.mark.parametrize("p", [0, 1e-4, 0.03, 0.2, 0.5])
+@pytest.mark.parametrize("mean", [0.3, 9, 10.5, 21, 79, 81, 700, 1e5])
+def test_each_draw_is_the_exact_quantile_even_beside_an_edge(mean, p):
+    def draw(b, run, u, n, chance):
+        source = Stream(b)
+        source.uniform = lambda: u
+        return source.binomial(n, chance) if p else source.poisson(n)
+
+    n = np.round(mean / p) if p else mean
+    law = stats.binom(int(n), p) if p else stats.poisson(mean)
+    edges = law.cdf(np.unique(law.ppf(stats.norm.cdf(np.linspace(-6, 5, 400)))))
+    edges = edges[edges < 1 - 1e-7]
+    gaps = np.outer([-1e-3, -1e-5, 1e-5, 1e-3], np.minimum(edges, 1 - edges))
+    u = np.concatenate([(edges + gaps).ravel(), RNG.uniform(0, 1, 2000)])
+    found = compiled(draw, 8, TARGETS["host"])(u, np.full(len(u), n), np.full(len(u), p))
+    np.testing.assert_array_equal(found, law.ppf(u))

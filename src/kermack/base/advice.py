@@ -59,10 +59,11 @@ _CHOICES = {
     "--weeks": "iso|mmwr",
 }
 _TEXTS = {
-    "--against", "--as-of", "--at", "--baseline", "--bounds", "--by", "--control", "--difference", "--drift", "--encoding",
-    "--from", "--hub", "--kind", "--levels", "--location", "--maximize", "--minimize", "--missing", "--observe", "--origins", "--outcome",
-    "--param", "--prior", "--reference-date", "--scenario", "--scheduler", "--separator", "--set", "--sheet",
-    "--start", "--subject-to", "--target", "--time", "--title", "--to", "--values", "--vary", "--when", "--where",
+    "--against", "--as-of", "--at", "--baseline", "--bounds", "--by", "--control", "--difference", "--drift",
+    "--encoding", "--from", "--hub", "--kind", "--levels", "--location", "--maximize", "--minimize",
+    "--missing", "--observe", "--origins", "--outcome", "--param", "--prior", "--reference-date",
+    "--scenario", "--scheduler", "--separator", "--set", "--sheet", "--start", "--subject-to", "--target",
+    "--time", "--title", "--to", "--values", "--vary", "--when", "--where",
 }  # fmt: skip
 _CALLS = {
     "--json": "to_dict()",

@@ -46,6 +46,7 @@ def _economised(series: list[float], low: float, high: float, terms: int) -> lis
 
 _EXP = _economised([1 / math.factorial(n) for n in range(2, 16)], -0.347, 0.347, 10)
 _LOG = _economised([2 / (2 * n + 1) for n in range(1, 14)], 0, 0.0405, 7)
+_LOG_SINGLE = _economised([(-1) ** n / (n + 1) for n in range(24)], -0.2929, 0.4143, 9)
 _SIN = _economised([(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 13)], 0, 2.468, 8)
 
 
@@ -100,26 +101,25 @@ def tanh(x: Value) -> Value:
     return ((grown / (grown + 2.0)).bits() ^ (x.bits() & _SIGN)).from_bits()
 
 
-def _log_scaled(a: Value, b: Operand, gap: Value) -> Value:
-    """log(a / b), where the exponent field of ``gap`` is that of the power of two nearest to a / b."""
-    field = gap >> 52
+def log_positive(x: Value) -> Value:
+    """The logarithm of a positive, finite, normal number."""
+    field = (x.bits() + (_ONE - 0x3FE6A09E667F3BCD)) >> 52  # the exponent of the nearest power of two
     k = (field | (1075 << 52)).from_bits() - (2.0**52 + 1023)
-    near = (a.bits() - (field << 52) + _ONE).from_bits()
-    s = (near - b) / (near + b)
+    near = (x.bits() - (field << 52) + _ONE).from_bits()
+    s = (near - 1.0) / (near + 1.0)
     square = s * s
     tail = fma(s * square, polynomial(square, _LOG), k * _LN2[1])
     return fma(k, _LN2[0], fma(s, 2.0, tail))
 
 
-def log_positive(x: Value) -> Value:
-    """The logarithm of a positive, finite, normal number."""
-    root_half = 0x3FE6A09E667F3BCD
-    return _log_scaled(x, 1.0, x.bits() + (_ONE - root_half))
-
-
-def log_ratio(a: Value, b: Value) -> Value:
-    """log(a / b) for positive numbers, accurate even when they are nearly equal."""
-    return _log_scaled(a, b, a.bits() - b.bits() + (_ONE + (1 << 51)))
+def log_share(bits: Value) -> Value:
+    """The logarithm of the low 32 bits as a share of their range, in single precision and with no division."""
+    halved = (bits.cast("trunc", "word") >> 1).cast("sitofp", "single") + 0.5
+    pattern = halved.cast("bitcast", "word")
+    field = (pattern + (0x3F800000 - 0x3F3504F3)) & 0x7F800000  # that of the nearest power of two
+    near = (pattern - field + 0x3F800000).cast("bitcast", "single") - 1.0
+    power = (field - (158 << 23)).cast("sitofp", "single")
+    return fma(power, math.log(2) / 2**23, near * polynomial(near, _LOG_SINGLE)).cast("fpext", "float")
 
 
 def log1p(x: Value) -> Value:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
 
 from kermack.compiler import maths
 from kermack.compiler.builder import Builder
-from kermack.compiler.memory import Var
-from kermack.compiler.values import Value, fma, select, smaller
+from kermack.compiler.values import Value, fma, larger, select, smaller
 
 _GOLDEN = 0x9E3779B97F4A7C15
-_INVERT_BELOW = 80.0  # smaller means are drawn by inversion, and larger ones by rejection
+_LEAST_VARIANCE, _SEARCH_BELOW = (
+    10.0,
+    80.0,
+)  # for the expansion; the mean up to which a count can be sought from 0
+_CENTRAL, _FARTHEST = 6.25, 37.0  # of -log(4 u (1 - u))
 _STEADY = 1e-12  # a smaller variance is none
 _LONGEST_SEARCH = 220  # at a mean of 80, the chance of a larger count is below 1e-35
 
@@ -25,56 +30,122 @@ def _mixed(z: Value) -> Value:
     return z ^ (z >> 31)
 
 
+def _uniform(bits: Value) -> Value:
+    return ((bits >> 12) | (1023 << 52)).from_bits() - (1 - 2.0**-53)
+
+
+@functools.cache
+def _quantile_series(tail: bool) -> list[float]:
+    """The quantile over 2 u - 1, in t = -log(4 u (1 - u)) or in the tails its root, scaled to go from -1 to 1."""
+
+    def ratio(x: float) -> float:
+        t = (
+            (math.sqrt(_CENTRAL) + (x + 1) / 2 * (math.sqrt(_FARTHEST) - math.sqrt(_CENTRAL))) ** 2
+            if tail
+            else (x + 1) / 2 * _CENTRAL
+        )
+        side = math.sqrt(-math.expm1(-t))
+        return -NormalDist().inv_cdf(math.exp(-t) / (2 + 2 * side)) / side
+
+    fitted = np.polynomial.Chebyshev.interpolate(np.vectorize(ratio), 25 if tail else 19)
+    return list(map(float, np.polynomial.chebyshev.cheb2poly(fitted.coef)))
+
+
+def normal_quantile(u: Value) -> Value:
+    """To about 1e-13, in the form of Giles (2010)."""
+    b, side = u.b, fma(2.0, u, -1.0)
+    t = -maths.log_positive(4.0 * u * (1.0 - u))
+    ratio = b.local(maths.polynomial(fma(t, 2 / _CENTRAL, -1.0), _quantile_series(False)))
+    with b.where(t > _CENTRAL, rare=True):
+        scale = 2 / (math.sqrt(_FARTHEST) - math.sqrt(_CENTRAL))
+        ratio.set(
+            maths.polynomial(
+                fma(maths.sqrt(t), scale, -1 - scale * math.sqrt(_CENTRAL)), _quantile_series(True)
+            )
+        )
+    return side * ratio
+
+
+def expansion(w: Value, p: Value, variance: Value) -> tuple[Value, Value]:
+    """How far above the mean a binomial's quantile lies, before it is rounded down, and a bound on the error of that.
+
+    ``w`` is the normal quantile (Giles 2016; Giles and Beentjes 2023).
+    """
+    spread, square, both = maths.sqrt(variance), w * w, p * (1.0 - p)
+    inverse = 1.0 / spread
+    odd = fma(fma(both, -1 / 36, -1 / 72), square, fma(both, 14 / 72, -2 / 72))
+    even = fma(fma(p, -1 / 3, 1 / 6), square, fma(p, 1 / 3, 1 / 3))
+    error = fma(fma(square, 1.5 / 160, 2.5 / 160), square, 5 / 160) * inverse * inverse
+    return fma(w, fma(odd, inverse, spread), even), error
+
+
 class Stream:
-    """xoshiro256+ (Blackman and Vigna 2021), of whose output only the top 52 bits are used.
+    """xoroshiro128+ (Blackman and Vigna 2021), whose state takes only two registers.
 
     A draw advances only the lanes that the mask allows, so a run's numbers never depend on its neighbours.
     """
 
     def __init__(self, b: Builder) -> None:
         self.b = b
-        self.state = [b.var("int") for _ in range(4)]
+        self.state = [b.var("int") for _ in range(2)]
 
     def start(self, seed: Value, run: Value) -> None:
         origin = _mixed(seed + _GOLDEN)
         for word, var in enumerate(self.state):
-            var.set(_mixed(origin + (run * 4 + (word + 1)) * _GOLDEN))
+            var.set(_mixed(origin + (run * 2 + (word + 1)) * _GOLDEN))
+
+    def bits(self) -> Value:
+        s0, s1 = (var.now for var in self.state)
+        mixed = s0 ^ s1
+        self.state[0].set(((s0 << 24) | (s0 >> 40)) ^ mixed ^ (mixed << 16))
+        self.state[1].set((mixed << 37) | (mixed >> 27))
+        return s0 + s1
 
     def uniform(self) -> Value:
         """A number strictly between 0 and 1."""
-        s0, s1, s2, s3 = (var.now for var in self.state)
-        output = s0 + s3
-        s2, s3 = s2 ^ s0, s3 ^ s1
-        for var, word in zip(
-            self.state, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), (s3 << 45) | (s3 >> 19)), strict=True
-        ):
-            var.set(word)
-        return ((output >> 12) | (1023 << 52)).from_bits() - (1 - 2.0**-53)
+        return _uniform(self.bits())
+
+    def event(self) -> tuple[Value, Value]:
+        """The log of one uniform number, to single precision, and another to choose by: the low and the high bits of a draw.
+
+        Those that they share affect only a choice whose chance is below 2^-32, and there only when it comes.
+        """
+        bits = self.bits()
+        return maths.log_share(bits), _uniform(bits)
 
     def binomial(self, n: Value, p: Value) -> Value:
-        """Successes in ``n`` trials: by inversion, or by transformed rejection (BTRS, Hörmann 1993)."""
-        b, count = self.b, self.b.local(0.0)
+        """Successes in ``n`` trials."""
         flipped = p > 0.5
         p = smaller(p, 1.0 - p)
-        mean = n * p
-        with b.where((mean > 0.0) & (mean < _INVERT_BELOW)):
-            odds = p / (1.0 - p)
-            slope = (n + 1.0) * odds
-            found = self._invert(
-                maths.exp(n * maths.log1p(-p)), lambda reciprocal: fma(slope, reciprocal, -odds)
-            )
-            count.set(smaller(found, n))
-        with b.where(mean >= _INVERT_BELOW):
-            self._reject_binomial(count, n, p)
+        count = smaller(self._count(n * p, p, lambda: n * maths.log1p(-p)), n)
         return select(flipped, n - count, count)
 
     def poisson(self, mean: Value) -> Value:
-        """A Poisson count: by inversion, or by transformed rejection (PTRS, Hörmann 1993)."""
-        b, count = self.b, self.b.local(0.0)
-        with b.where((mean > 0.0) & (mean < _INVERT_BELOW)):
-            count.set(self._invert(maths.exp(-mean), lambda reciprocal: mean * reciprocal))
-        with b.where(mean >= _INVERT_BELOW):
-            self._reject_poisson(count, mean)
+        return self._count(mean, self.b.lanes(0.0), lambda: -mean)
+
+    def _count(self, mean: Value, p: Value, log_none: Callable[[], Value]) -> Value:
+        """By inverting the distribution of a binomial with ``p`` up to a half; at 0 it is Poisson.
+
+        An expansion about the normal quantile settles nearly every draw but those of small means. A draw that falls
+        within its error of the edge between two counts is settled by adding up their chances.
+        """
+        b, count, q = self.b, self.b.local(0.0), 1.0 - p
+        with b.where(mean > 0.0):
+            u, variance, waiting = self.uniform(), mean * q, b.local(True)
+            with b.where(variance >= _LEAST_VARIANCE):
+                whole = maths.floor(mean)
+                offset, error = expansion(normal_quantile(u), p, variance)
+                offset += mean - whole
+                edge = maths.floor(offset + 0.5)
+                count.set(whole + maths.floor(offset))
+                waiting.set(abs(offset - edge) <= error)
+                with b.where(waiting & (mean >= _SEARCH_BELOW), rare=True):
+                    count.set(whole + edge - (u <= self._below(whole + edge, mean, p)).number())
+                    waiting.set(False)
+            with b.where(waiting):
+                inverse = 1.0 / q
+                odds, slope = p * inverse, (mean + p) * inverse
+                count.set(self._search(u, maths.exp(log_none()), slope, odds))
         return count.now
 
     def gamma(self, variance: Value) -> Value:
@@ -86,8 +157,7 @@ class Stream:
             c = 1.0 / maths.sqrt(9.0 * d)
             waiting = b.local(True)
             with b.while_(lambda: waiting):
-                radius = maths.sqrt(-2.0 * maths.log_positive(self.uniform()))
-                normal = radius * maths.cos(2 * math.pi * self.uniform())
+                normal = normal_quantile(self.uniform())
                 root, u, square = fma(c, normal, 1.0), self.uniform(), normal * normal
                 cube = root * root * root
                 found.set(d * cube * variance)
@@ -99,85 +169,29 @@ class Stream:
                 found.set(found * maths.exp(variance * maths.log_positive(self.uniform())))
         return found.now
 
-    def _invert(self, first: Value, ratio: Callable[[Value], Value]) -> Value:
-        """Search upward from the chance of zero; ``ratio(1 / k)`` is P(k) / P(k - 1)."""
+    def _search(self, u: Value, first: Value, slope: Value, odds: Value) -> Value:
+        """Upward from the chance of zero. P(k) / P(k - 1) is slope / k - odds."""
         b = self.b
         reciprocals = b.table(1 / np.arange(1, _LONGEST_SEARCH + 1))
-        rest = b.local(select(b.active(b.lanes(True)), self.uniform() - first, -math.inf))
-        chance, found = b.local(first), b.local(0)
+        rest = b.local(select(b.active(b.lanes(True)), u - first, -math.inf))
+        chance, found, odds = b.local(first), b.local(0), -odds
         with b.masked(None), b.block() as done, b.count(0, _LONGEST_SEARCH, 4) as k:
             b.leave(done, ~(rest > 0.0).any())
             for step in range(4):
                 found.set(found + (rest > 0.0).keep(1))
-                chance.set(chance * ratio(reciprocals[k + step]))
+                chance.set(chance * fma(slope, reciprocals[k + step], odds))
                 rest.set(rest - chance)
         return (found | (1075 << 52)).from_bits() - 2.0**52
 
-    def _reject_binomial(self, count: Var, n: Value, p: Value) -> None:
-        b = self.b
-        spread = maths.sqrt(n * p * (1.0 - p))
-        width = fma(2.53, spread, 1.15)
-        tails = fma(0.0248, width, fma(0.01, p, -0.0873))
-        narrow = 1.0 / width
-        centre, sure, height = fma(n, p, 0.5), fma(-4.2, narrow, 0.92), fma(5.1, narrow, 2.83) * spread
-        mode, precision = maths.floor((n + 1.0) * p), 1.0 / (n * p * (1.0 - p))
-        waiting = b.local(True)
-        with b.while_(lambda: waiting):
-            u, v = self.uniform() - 0.5, self.uniform()
-            edge = 0.5 - abs(u)
-            steep = tails / edge
-            k = maths.floor(fma(fma(2.0, steep, width), u, centre))
-            count.set(k)
-            drawn = maths.log_ratio(v * height * edge, fma(width, edge, steep))
-            gap = abs(k - mode)
-            normal, doubt = squeeze(gap, precision)
-            near = fma(gap, precision, precision) < 0.5
-            waiting.set(~(((edge >= 0.07) & (v <= sure)) | (near & (drawn < normal - doubt))))
-            with b.where(waiting & ~(near & (drawn > normal + doubt)) & (k >= 0.0) & (k <= n)):
-                m1, nm1, k1, nk1 = mode + 1.0, n - mode + 1.0, k + 1.0, n - k + 1.0
-                density = (  # log P(k) - log P(mode), arranged so that nothing large cancels
-                    (mode + 0.5) * maths.log_ratio(m1, k1)
-                    + (nm1 - 0.5) * maths.log_ratio(nm1, nk1)
-                    + (k - mode) * maths.log_ratio(p * nk1, (1.0 - p) * k1)
-                    + ((_stirling(m1) + _stirling(nm1)) - (_stirling(k1) + _stirling(nk1)))
-                )
-                waiting.set(drawn > density)
-
-    def _reject_poisson(self, count: Var, mean: Value) -> None:
-        b = self.b
-        spread = maths.sqrt(mean)
-        width = fma(2.53, spread, 0.931)
-        tails = fma(0.02483, width, -0.059)
-        sure = 0.9277 - 3.6224 / (width - 2.0)
-        height = (1.1239 + 1.1328 / (width - 3.4)) * spread * math.sqrt(2 * math.pi)
-        waiting = b.local(True)
-        with b.while_(lambda: waiting):
-            u, v = self.uniform() - 0.5, self.uniform()
-            edge = 0.5 - abs(u)
-            steep = tails / edge
-            k = maths.floor(fma(fma(2.0, steep, width), u, mean + 0.43))
-            count.set(k)
-            waiting.set((edge < 0.07) | (v > sure))
-            with b.where(waiting & (k >= 0.0)):
-                log_density = (
-                    (k + 0.5) * maths.log_ratio(mean, k + 1.0) + (k + 1.0 - mean) - _stirling(k + 1.0)
-                )
-                waiting.set(maths.log_ratio(v * height * edge, fma(width, edge, steep)) > log_density)
-
-
-def squeeze(gap: Value, precision: Value) -> tuple[Value, Value]:
-    """log P(k) - log P(mode) for a binomial, and a bound on its error (Kachitvichyanukul and Schmeiser 1988).
-
-    ``gap`` is |k - mode|, which must be below half the variance less one; ``precision`` is 1 / variance.
-    """
-    scaled = gap * precision
-    return -0.5 * gap * scaled, scaled * (((gap * (1 / 3) + 0.625) * gap + 1 / 6) * precision + 0.5)
-
-
-def _stirling(z: Value) -> Value:
-    """The tail of Stirling's series for log Γ(z).
-
-    It is inexact for small z, but with a mean of 80 such counts are so rare that no probability moves by 1e-16.
-    """
-    inverse = 1.0 / z
-    return inverse * maths.polynomial(inverse * inverse, [1 / 12, -1 / 360, 1 / 1260])
+    def _below(self, edge: Value, mean: Value, p: Value) -> Value:
+        """The chance of less than ``edge``, from the sums on either side, each in units of the chance of the edge itself."""
+        b, q, top = self.b, 1.0 - p, mean + p
+        down, up, lower, upper, step = (b.local(each) for each in (1.0, 1.0, 0.0, 1.0, 0.0))
+        with b.while_(lambda: down + up > 1e-17 * (lower + upper)):
+            k, j = edge - step, edge + step + 1.0
+            down.set(down * larger(k, 0.0) * q / fma(-p, k, top))
+            up.set(up * larger(fma(-p, j, top), 0.0) / (j * q))
+            lower.set(lower + down)
+            upper.set(upper + up)
+            step.set(step + 1.0)
+        return lower / (lower + upper)

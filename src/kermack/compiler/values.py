@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from kermack.compiler.builder import Builder
 
-Kind = Literal["float", "int", "mask"]
+Kind = Literal["float", "int", "mask", "single", "word"]
+"""The last two are numbers and integers of 32 bits, of which a vector holds twice as many."""
 
+_ELEMENTS = {"float": "double", "int": "i64", "mask": "i64", "single": "float", "word": "i32"}
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "udiv": "fdiv"}
 _ORDERED = {"slt": "olt", "sle": "ole", "sgt": "ogt", "sge": "oge", "eq": "oeq", "ne": "une"}
 
@@ -25,13 +27,13 @@ def vector(element: str, width: int) -> str:
 
 def type_of(kind: Kind, width: int) -> str:
     """A wide mask is all ones or all zeros in 64 bits: LLVM repacks vectors of i1 at every branch."""
-    return vector("double" if kind == "float" else "i1" if (kind, width) == ("mask", 1) else "i64", width)
+    return vector("i1" if (kind, width) == ("mask", 1) else _ELEMENTS[kind], width)
 
 
 def _operator(op: str, swapped: bool = False) -> Callable[[Value, Operand], Value]:
     def method(self: Value, other: Operand) -> Value:
         a, b = self.b.alike(*((other, self) if swapped else (self, other)))
-        name = _ARITHMETIC[op] if a.kind == "float" else op
+        name = _ARITHMETIC[op] if a.kind in ("float", "single") else op
         return self.b.value(f"{name} {a.typed}, {b.ref}", a.kind, a.width)
 
     return method
@@ -144,6 +146,9 @@ class Value:
             return self.b.value(f"sitofp {self.typed} to {type_of('float', self.width)}", "float", self.width)
         return self.keep(1.0) if self.kind == "mask" else self
 
+    def cast(self, how: str, kind: Kind) -> Value:
+        return self.b.value(f"{how} {self.typed} to {type_of(kind, self.width)}", kind, self.width)
+
     def integer(self) -> Value:
         return self.b.value(f"fptosi {self.typed} to {type_of('int', self.width)}", "int", self.width)
 
@@ -179,12 +184,13 @@ Operand = Value | float
 
 
 def constant(b: Builder, number: float, kind: Kind, width: int) -> Value:
-    if kind == "float":
-        element, text = "double", "0x" + struct.pack(">d", number).hex()
+    if kind in ("float", "single"):
+        held = number if kind == "float" else struct.unpack("f", struct.pack("f", number))[0]
+        element, text = _ELEMENTS[kind], "0x" + struct.pack(">d", held).hex()
     elif kind == "mask":
         element, text = "i64", ("true" if number else "false") if width == 1 else str(-bool(number))
     else:
-        element, text = "i64", str((int(number) + 2**63) % 2**64 - 2**63)
+        element, text = _ELEMENTS[kind], str((int(number) + 2**63) % 2**64 - 2**63)
     return Value(b, text if width == 1 else f"splat ({element} {text})", kind, width)
 
 
@@ -214,9 +220,9 @@ def intrinsic(name: str, *operands: Operand) -> Value:
     b = _builder(*operands)
     args = b.alike(*operands)
     kind, width = args[0].type, args[0].width
-    symbol = f"@llvm.{name}.{'' if width == 1 else f'v{width}'}f64"
+    symbol = f"@llvm.{name}.{'' if width == 1 else f'v{width}'}f{32 if args[0].kind == 'single' else 64}"
     b.declare(f"declare {kind} {symbol}({', '.join([kind] * len(args))})")
-    return b.value(f"call {kind} {symbol}({', '.join(arg.typed for arg in args)})", "float", width)
+    return b.value(f"call {kind} {symbol}({', '.join(arg.typed for arg in args)})", args[0].kind, width)
 
 
 def fma(a: Operand, b: Operand, c: Operand) -> Value:

@@ -35,6 +35,7 @@ class Variant(NamedTuple):
     peaks: int = 0  # 1: of each compartment; 2: also of each of its strata
     wide: bool = False  # a run in each lane
     resumed: bool = False  # each run goes on from the summary of an earlier one
+    implicit: bool = False  # the ODE's method for stiff models
 
 
 class Header(NamedTuple):

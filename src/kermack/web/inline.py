@@ -7,7 +7,7 @@ import html
 import socket
 from typing import TYPE_CHECKING, Any
 
-from kermack.views import notebook
+from kermack.views.notebook import running_cell, shell, show
 
 if TYPE_CHECKING:
     from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -25,7 +25,7 @@ class Served:
     def __init__(self, explorer: Any, browser: bool) -> None:
         self.address: str = explorer.address
         self._explorer, self._port = explorer, explorer._socket.getsockname()[1]
-        self._cell, self._run = notebook.running_cell()
+        self._cell, self._run = running_cell()
         if browser:
             config = explorer._server.config
             config.app = _framed(config.app)
@@ -38,7 +38,7 @@ class Served:
             f'style="width:100%;height:{_HEIGHT}px;border:1px solid #ccc;background:white"></iframe>'
         )
         words = f'<p>The explorer is at <a href="{link}" target="_blank" rel="noopener">{link}</a></p>'
-        notebook.show(frame * browser + words, repr(self))
+        show(frame * browser + words, repr(self))
 
     def stop(self) -> None:
         """Stop serving, and free the port."""
@@ -52,7 +52,7 @@ class Served:
 
     def _ipython_display_(self) -> None:
         """As the value of the cell that made it, it has been shown already."""
-        if notebook.shell() is None or notebook.running_cell()[1] != self._run:
+        if shell() is None or running_cell()[1] != self._run:
             print(self)
 
 
@@ -62,7 +62,7 @@ def cleared(port: int, usual: int) -> int:
     Those are the ones from an earlier run of this cell, and one on a port that was asked for. If the ``usual``
     port is taken, any free one will do, so that a notebook can hold several.
     """
-    cell, run = notebook.running_cell()
+    cell, run = running_cell()
     for each in list(_running):
         if (cell and each._cell == cell and each._run != run) or each._port == port != usual:
             each.stop()

@@ -11,7 +11,7 @@ from typing import Any
 
 import kermack as km
 from kermack.base.errors import require
-from kermack.views import notebook
+from kermack.views.notebook import shell
 from kermack.web import inline
 
 PORT = 8765
@@ -34,9 +34,9 @@ def serve(
 
     In a notebook it shows the page in the cell and returns at once. What it returns has ``address`` and ``stop()``.
     """
-    port = inline.cleared(port, PORT) if notebook.shell() else port
+    port = inline.cleared(port, PORT) if shell() else port
     explorer = Explorer("sir" if model is None else model, port, **changes)
-    if notebook.shell():
+    if shell():
         return inline.Served(explorer, browser)
     try:
         explorer.start()

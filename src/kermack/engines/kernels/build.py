@@ -13,6 +13,7 @@ from kermack.compiler.lowering import Program, source_block
 from kermack.engines.kernels.chassis import Chassis
 from kermack.engines.kernels.exact import Exact
 from kermack.engines.kernels.ode import Ode
+from kermack.engines.kernels.rosenbrock import Rosenbrock
 from kermack.engines.kernels.stepping import Binomial, Discrete
 from kermack.engines.kernels.sum_tree import ExactTree
 from kermack.engines.protocol import Layout, Variant
@@ -84,6 +85,10 @@ def _build(system: System, variant: Variant, target: jit.Target) -> Kernel:
     ]
     if engine is Exact and system.n_rates > _FEW_RATES:
         return Kernel(ExactTree(Builder(1, target.native), program, variant), target)
+    if variant.implicit:
+        return Kernel(
+            Rosenbrock(Builder(target.native if variant.wide else 1, target.native), program, variant), target
+        )
     spans = system.n_states >= _MANY_STATES and variant.method not in STOCHASTIC
     small = Layout(system, variant).n_values <= _UNROLLED_VALUES and program.size <= _UNROLLED_OPERATIONS
     unrolled = small and not system.strata.rank and engine is not Binomial

@@ -11,8 +11,7 @@ from kermack.compiler.lowering import Program
 from kermack.compiler.memory import Array, Index, Reduction, shifted
 from kermack.compiler.values import Value, larger, select, smaller
 from kermack.engines.kernels.peaks import Peaks
-from kermack.engines.kernels.run_state import RunState
-from kermack.engines.kernels.steering import Steering
+from kermack.engines.kernels.run_state import RunState, Steering
 from kermack.engines.kernels.triggers import Triggers
 from kermack.engines.protocol import Layout, Shared, Status, Variant
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
-from kermack.compiler import maths
 from kermack.compiler.builder import Builder
 from kermack.compiler.lowering import Program
 from kermack.compiler.memory import Array, Reduction
@@ -25,7 +24,7 @@ class Exact(Chassis):
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
         self.stream = Stream(b)
-        self.log, self.pick, self.spare = b.var(), b.var(), b.var()
+        self.log, self.pick = b.var(), b.var()
         self.rates = b.array(self.flows.size)
         self.horizon = b.var()  # the next output or stop
         self.window, self.wasted, self.began = b.var(), b.var(), b.memory(1).cell(0)
@@ -36,14 +35,13 @@ class Exact(Chassis):
         self.stream.start(self.argument("seed"), self.runs[0] + self.argument("first_run"))
         self.window.set(self.argument("end") - self.t)
         self.began.set(self.polls.number())
-        self.spare.set(self.stream.uniform())
         self._draw_ahead()
 
     def _draw_ahead(self) -> None:
         """Prepare the next event's random numbers. This work fills the waits of the present event."""
-        self.log.set(maths.log_positive(self.spare.now))
-        self.spare.set(self.stream.uniform())
-        self.pick.set(self.stream.uniform())
+        log, pick = self.stream.event()
+        self.log.set(log)
+        self.pick.set(pick)
 
     def restart(self) -> None:
         self.arrive(held=self.t + self.slack())

@@ -54,7 +54,7 @@ _REVIEW_EVERY = 1000.0  # steps
 _MOST_FORCED = 100.0  # steps taken against the error test, between two reviews
 
 
-def _combination(weights: Sequence[Operand], slopes: Sequence[Array], i: Index) -> Value:
+def combination(weights: Sequence[Operand], slopes: Sequence[Array], i: Index) -> Value:
     total = slopes[0][i] * weights[0]
     for weight, slope in zip(weights[1:], slopes[1:], strict=False):
         total = fma(slope[i], weight, total)
@@ -62,6 +62,9 @@ def _combination(weights: Sequence[Operand], slopes: Sequence[Array], i: Index) 
 
 
 class Ode(Chassis):
+    dense: Sequence[Sequence[float]] = DENSE
+    order = 5  # of the error estimate
+
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
         size = self.layout.n_values
@@ -91,7 +94,7 @@ class Ode(Chassis):
         self.flows.evaluate(frame, self.rates)
         self.flows.apply(self.rates, out, add=False)
 
-    def _forcing(self, times: Sequence[Value]) -> list[list[Value]]:
+    def forcing(self, times: Sequence[Value]) -> list[list[Value]]:
         """For each time, the costly functions of time alone."""
         frame = self.storage.frame(joined(times), self.x)
         frame.prepare(self.program.forcing)
@@ -99,7 +102,7 @@ class Ode(Chassis):
         return [[value[i] for value in values] for i in range(len(times))]
 
     def slope_now(self, out: Array) -> None:
-        self.slope(self.t.now, self.x, out, *self._forcing([self.t.now])[0])
+        self.slope(self.t.now, self.x, out, *self.forcing([self.t.now])[0])
 
     def begin(self) -> None:
         for var in (self.proposed, self.steps, self.busiest, self.forced, self.strikes, self.taken):
@@ -142,18 +145,9 @@ class Ode(Chassis):
         h = self.running.keep(select(last, remaining, wanted))
         after = select(last, self.stop, t + h)
 
-        times = [*(fma(h, node, t) for node in NODES[1:5]), after]
-        forcing = self._forcing(times)
-        for stage in range(1, 7):
-            state = new if stage == 6 else self.trial
-            for i in b.each(x.size if stage == 6 else self.read):
-                state[i] = fma(h, _combination(STAGES[stage], k, i), x[i])
-            moment = min(stage, 5) - 1
-            self.slope(times[moment], state, k[stage], *forcing[moment])
-
-        error = self._error(h)
+        error = self._error(h, self.attempt(t, h, after))
         accepted = b.local(self.running & (error <= 1.0))
-        growth = smaller(larger(0.87 * maths.rough_root(error, 5), 0.2), 5.0)
+        growth = smaller(larger(0.87 * maths.rough_root(error, self.order), 0.2), 5.0)
         self.proposed.set(select(last & accepted, larger(wanted, h * growth), h * growth))
         with b.where(self.running & ~accepted & (wanted <= shortest), rare=True):
             accepted.set(self._force(h))
@@ -183,13 +177,25 @@ class Ode(Chassis):
             self.busiest.set(larger(self.activity, self.busiest))
             self.paused.set(True, where=last)
 
-    def _error(self, h: Value) -> Value:
+    def attempt(self, t: Value, h: Value, after: Value) -> Callable[[Index], Value]:
+        """Fill ``new`` and the slopes ``k``. Gives each value's error for a unit of time."""
+        x, k, times = self.x, self.k, [*(fma(h, node, t) for node in NODES[1:5]), after]
+        forcing = self.forcing(times)
+        for stage in range(1, 7):
+            state = self.new if stage == 6 else self.trial
+            for i in self.b.each(x.size if stage == 6 else self.read):
+                state[i] = fma(h, combination(STAGES[stage], k, i), x[i])
+            moment = min(stage, 5) - 1
+            self.slope(times[moment], state, k[stage], *forcing[moment])
+        return lambda i: combination(ERROR, k, i)
+
+    def _error(self, h: Value, estimate: Callable[[Index], Value]) -> Value:
         """The step's error over the tolerance. It is huge if the step ends on something illegal."""
         b, x, new, rtol = self.b, self.x, self.new, self.argument("rtol")
         worst, lowest = Reduction(b, larger, 0.0), Reduction(b, smaller, 0.0)
         checksum = Reduction(b, Value.__add__, 0.0)
         for i in b.each(x.size):
-            ratio = abs(_combination(ERROR, self.k, i)) / (larger(abs(x[i]), abs(new[i])) + self.floor[i])
+            ratio = abs(estimate(i)) / (larger(abs(x[i]), abs(new[i])) + self.floor[i])
             worst.add(ratio)
             checksum.add(ratio + new[i])
         for part, floor in zip(self.people(new), self.people(self.floor), strict=True):
@@ -216,9 +222,9 @@ class Ode(Chassis):
     def _curve(self, share: Value, h: Value) -> Callable[[Index], Value]:
         """The interpolant's values, a share of the way through the step."""
         scale = h * share * share
-        weights = [scale * fma(fma(c4, share, c3), share, c2) for _, c2, c3, c4 in DENSE]
+        weights = [scale * fma(fma(c4, share, c3), share, c2) for _, c2, c3, c4 in self.dense]
         weights[0] = fma(h, share, weights[0])
-        return lambda i: self.x[i] + _combination(weights, self.k, i)
+        return lambda i: self.x[i] + combination(weights, self.k, i)
 
     def _interpolate(self, share: Value, h: Value, out: Array, size: int) -> None:
         curve = self._curve(share, h)
@@ -262,7 +268,7 @@ class Ode(Chassis):
                     target.copy(peaks.tracks(source, target))
             for track in b.range(peaks.size):
                 with b.where((slopes[0][track] > 0.0) & (slopes[6][track] <= 0.0)):
-                    c = [_combination(weights, slopes, track) for weights in zip(*DENSE, strict=True)]
+                    c = [combination(weights, slopes, track) for weights in zip(*self.dense, strict=True)]
                     derivative = [(power + 1.0) * coefficient for power, coefficient in enumerate(c)]
                     low, gap = b.local(0.0), b.local(0.5, 1)
                     with b.count(0, 32):
@@ -272,15 +278,8 @@ class Ode(Chassis):
                     peaks.offer(track, fma(low, h, t), select(low <= limit, height, -math.inf))
 
     def _review(self, h: Value) -> None:
-        """Hand back a run that is stiff, by the test of Hairer and Wanner (1996, IV.2), or that will never end."""
-        b, k = self.b, self.k
-        slopes, states = Reduction(b, larger, 0.0), Reduction(b, larger, NOTHING)
-        gaps = [seventh - sixth for seventh, sixth in zip(STAGES[6], (*STAGES[5], 0.0), strict=True)]
-        for i in b.each(self.system.n_states):
-            scale = abs(self.x[i]) + self.floor[i]
-            slopes.add(abs(k[6][i] - k[5][i]) / scale)
-            states.add(abs(_combination(gaps, k, i)) / scale)
-        stiff = slopes.result() > 0.5 * states.result()
+        """Hand back a run that is stiff, or that will never end."""
+        stiff = self.is_stiff()
         to_go = _REVIEW_EVERY * (self.argument("end") - self.t) / (self.t - self.reviewed)
         self.taken.set(self.taken + _REVIEW_EVERY)
         hopeless = ~(self.taken + to_go < self.argument("max_steps"))
@@ -291,3 +290,14 @@ class Ode(Chassis):
         for var in (self.steps, self.forced):
             var.set(0.0)
         self.reviewed.set(self.t)
+
+    def is_stiff(self) -> Value:
+        """By the test of Hairer and Wanner (1996, IV.2)."""
+        b, k = self.b, self.k
+        slopes, states = Reduction(b, larger, 0.0), Reduction(b, larger, NOTHING)
+        gaps = [seventh - sixth for seventh, sixth in zip(STAGES[6], (*STAGES[5], 0.0), strict=True)]
+        for i in b.each(self.system.n_states):
+            scale = abs(self.x[i]) + self.floor[i]
+            slopes.add(abs(k[6][i] - k[5][i]) / scale)
+            states.add(abs(combination(gaps, k, i)) / scale)
+        return slopes.result() > 0.5 * states.result()

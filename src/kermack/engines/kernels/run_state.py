@@ -9,7 +9,7 @@ from kermack.compiler.frames import Frame, Storage
 from kermack.compiler.lowering import Program
 from kermack.compiler.memory import Array, Memory, Reduction
 from kermack.compiler.stoichiometry import Stoichiometry
-from kermack.compiler.values import Value, smaller
+from kermack.compiler.values import Value, select, smaller
 from kermack.engines.protocol import FIRST_FLOAT, Header, Layout, Status, Variant
 
 
@@ -86,3 +86,41 @@ class RunState:
         """Times closer than this count as the same moment."""
         span = self.argument("end") - self.argument("start")
         return (abs(self.t) + smaller(span, 1.0)) * 2.0**-38
+
+
+class Steering:
+    """A run's own table of what some controls are from each knot on, and perhaps of states to take on there.
+
+    One kernel thus runs a different path of a parameter in each lane. With states, the spans between knots are independent,
+    so one run gives the derivative of every span in one direction.
+    """
+
+    def __init__(self, run: RunState) -> None:
+        self.run, self.b, self.controls = run, run.b, run.system.steered
+        self.knot, self.place = map(run.b.memory(2, "int").cell, range(2))
+        self.due = run.b.memory(1).cell(0)
+
+    def reset(self) -> None:
+        """Begin a run: its controls are those of the last knot up to its start."""
+        run = self.run
+        self.knot.set(0)
+        self.place.set(run.runs[0] * run.argument("steering_stride"))
+        self.due.set(run.buffer("knots").gather(self.knot.now))
+        self.act(run.t + run.slack())
+
+    def act(self, now: Value) -> None:
+        b, run, width = self.b, self.run, self.run.argument("steering_width")
+        with b.while_(lambda: self.due <= now):
+            table, own = run.buffer("steering"), 2 * len(self.controls)
+            for index, control in enumerate(self.controls):
+                for half in (0, 1):
+                    run.storage.controls[control.offset + half] = table.gather(
+                        self.place + (2 * index + half)
+                    )
+            with b.where(width > own):
+                for i in b.range(run.x.size, run.x.size if b.unrolled else 1):
+                    given = table.gather(self.place + own + i)
+                    run.x[i] = select(given.equals(given), given, run.x[i])
+            self.knot.set(self.knot + 1)
+            self.place.set(self.place + width)
+            self.due.set(run.buffer("knots").gather(self.knot.now))

@@ -150,6 +150,7 @@ class Binomial(Stepping):
     def __init__(self, b: Builder, program: Program, variant: Variant) -> None:
         super().__init__(b, program, variant)
         self.stream = Stream(b)
+        self.exposures, self.chances = b.memory(self.system.n_states), b.memory(self.system.n_states)
         self.cost += 300 * self.flows.size
 
     def new_amounts(self) -> Array:
@@ -157,6 +158,7 @@ class Binomial(Stepping):
 
     def begin(self) -> None:
         super().begin()
+        self.exposures.fill(0.0)
         self.stream.start(self.argument("seed"), self.runs[0] + self.argument("first_run"))
 
     def advance(self, dt: Value) -> None:
@@ -228,8 +230,11 @@ class Binomial(Stepping):
                     outflow.set(outflow + amounts[exits[j]])
                 exposure = (active & (outflow > 0.0) & (people > 0.0)).keep(outflow * dt / people)
                 fastest.set(larger(exposure, fastest))
-                leaving = b.local(0.0)
-                with b.where((exposure > 0.0).any()):
+                last, leaving = self.exposures.cell(s), self.chances.cell(s)
+                with b.where(
+                    (exposure > 0.0) & (abs(exposure - last) > 1e-15 * exposure)
+                ):  # most are constant
+                    last.set(exposure)
                     leaving.set(-maths.expm1(-exposure))
                 staying = (1.0 - leaving) * outflow
                 with b.count(edges[s], edges[s + 1]) as j:

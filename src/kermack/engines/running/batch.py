@@ -32,7 +32,7 @@ class Batch(Trace):
         )
         self.summary, self.log = job.summary, job.log
         self.explanations: dict[int, Callable[[], Any]] = {}
-        self.notes: dict[str, None] = {}  # the other solvers that were used: "stiff", "rough"
+        self.notes: dict[str, None] = {}  # the other solvers that were used: "implicit", "stiff", "rough"
 
     @property
     def source(self) -> Batch:

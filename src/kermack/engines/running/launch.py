@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +42,8 @@ class Steer(NamedTuple):
     knots: Floats
     table: Floats
 
-    def of(self, run: int) -> Steer:
-        return Steer(self.knots, self.table[[min(run, len(self.table) - 1)]])
+    def of(self, runs: Sequence[int]) -> Steer:
+        return Steer(self.knots, self.table[np.minimum(runs, len(self.table) - 1)])
 
 
 _UNSTEERED = Steer(np.zeros(0), np.zeros((1, 0, 0)))

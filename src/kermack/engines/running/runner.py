@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kermack.base import options
-from kermack.base.arrays import Floats
+from kermack.base.arrays import Floats, Indices
 from kermack.base.errors import InputError
 from kermack.base.methods import STEPPING, STOCHASTIC, method_named
 from kermack.base.summary import number
@@ -28,6 +28,11 @@ MAX_VALUES = 250_000_000  # in one batch: 2 GB
 MAX_OPERATIONS = 2e11  # in one run: a minute or so
 _STIFF_OPERATIONS = 3e9  # about what SciPy takes to load and to solve a small model
 _STIFF_VALUES = 1500  # the stiff solver factors a dense Jacobian
+_IMPLICIT_OPERATIONS, _IMPLICIT_VALUES = (
+    1e8,
+    120,
+)  # the same for the implicit method, which need only be compiled
+_STIFF_FLOOR = 1e-22  # or it would follow a fast decay all the way down
 _EVALUATIONS = 400_000
 _ROUGH = {"rtol": 1e-5, "floor": 1e-2}
 
@@ -39,8 +44,9 @@ class Runner:
     and ``history`` also records them and what interventions did, so that any expression can be observed.
     ``peaks`` is 1 for each compartment's peak, or 2 for each stratum's too. ``wide`` chooses between the kernel
     for one run and that for batches. ``effort`` scales the limits of work, and ``log`` is how many firings to keep.
-    Without ``stiff``, a stiff run fails instead of going to the slow solver. Runs that are ``cycling`` through many
-    periods go there a hundred times later, since it too must follow each period, and takes one run at a time.
+    A stiff run goes to the implicit method, and failing that to a slow solver; without ``stiff``, it fails. With
+    ``implicit``, every run starts there. Runs that are ``cycling`` through many periods go a hundred times later,
+    since those too must follow each period.
     With ``fractions``, a method with chance need not start from whole people. ``resumed`` runs are a swarm's.
     """
 
@@ -65,6 +71,7 @@ class Runner:
         cycling: bool = False,
         fractions: bool = False,
         resumed: bool = False,
+        implicit: bool = False,
     ) -> None:
         self.method = method_named(method)
         self.vary = [model._input(name) for name in vary]
@@ -85,7 +92,10 @@ class Runner:
         self.dt = 1.0 if dt is None else options.positive(dt, "--dt")
         step = self._step(start, end) if stepping else (1.0, 1.0)
         self.kernel = kernel = kernel_of(
-            system, Variant(method, counts, history, min(peaks, 1 + bool(system.strata.rank)), wide, resumed)
+            system,
+            Variant(
+                method, counts, history, min(peaks, 1 + bool(system.strata.rank)), wide, resumed, implicit
+            ),
         )
         work = kernel.cost + 100
         most = 2e8 * effort if method == "exact" else max(MAX_OPERATIONS * effort / work, 2e4)
@@ -95,9 +105,13 @@ class Runner:
                 "Use a larger --dt or a shorter --until.",
             )
         self._stiff = stiff and kernel.layout.n_values <= _STIFF_VALUES
-        stiff_steps = _STIFF_OPERATIONS / work * (100 if cycling else 1) if self._stiff else np.inf
+        self.compiled = method == "ode" and kernel.layout.n_values <= _IMPLICIT_VALUES
+        operations = _IMPLICIT_OPERATIONS if self.compiled else _STIFF_OPERATIONS
+        stiff_steps = operations / work * (100 if cycling else 1) if self._stiff else np.inf
         padded = np.concatenate([self.times, [np.inf]])
-        self.settings = Settings(padded, float(start), end, rtol or RTOL, 0.0, *step, most, stiff_steps)
+        self.settings = Settings(
+            padded, float(start), end, rtol or RTOL, _STIFF_FLOOR * implicit, *step, most, stiff_steps
+        )
         self.effort, self.log = effort, log if system.triggers else 0
         self._rows = Rows(kernel.program, self.vary, float(start), fractions)
 
@@ -155,16 +169,18 @@ class Runner:
         faultless = not runs or job.run(first_run, seed, threads, bool(halt) and self.method in STOCHASTIC)
         batch = Batch(job, inputs, self.vary)
         if refusals or not faultless:
-            self._mend(batch, job, refusals, halt)
+            self._mend(batch, job, refusals, halt, threads)
         return batch
 
-    def _mend(self, batch: Batch, job: Job, refusals: Refusals, halt: bool) -> None:
+    def _mend(self, batch: Batch, job: Job, refusals: Refusals, halt: bool, threads: int | None) -> None:
         """Give each failed run to another solver if one may succeed, and otherwise mark it."""
         status = job.summary[:, Layout.STATUS]
         for wrong, error in reversed(refusals):
             for run in np.flatnonzero(np.broadcast_to(wrong, len(status))).tolist():
                 status[run] = Status.REFUSED
                 batch.explanations[run] = functools.partial(error, run)
+        if self._stiff and self.compiled and len(stiff := np.flatnonzero(status == Status.STIFF)):
+            self._implicitly(batch, job, stiff, threads)
         for run in np.flatnonzero(status > Status.DONE).tolist():
             if status[run] != Status.REFUSED:
                 self._retry(batch, job, run)
@@ -172,6 +188,25 @@ class Runner:
                 if halt:
                     raise batch.error(run)
                 job.series[run] = job.summary[run, Layout.LOGGED + 1 :] = np.nan
+
+    def _implicitly(self, batch: Batch, job: Job, runs: Indices, threads: int | None) -> None:
+        kernel = kernel_of(self.system, self.kernel.variant._replace(implicit=True))
+        most = max(self.settings.max_steps * self.kernel.cost / kernel.cost / 20, 2e4)
+        settings = self.settings._replace(floor=_STIFF_FLOOR, max_steps=most)
+        again = Job(
+            kernel,
+            job.rows[np.minimum(runs, len(job.rows) - 1)],
+            len(runs),
+            settings,
+            self.log,
+            job.steer.of(runs.tolist()),
+        )
+        again.run(0, 0, threads, False)
+        done = again.summary[:, Layout.STATUS] == Status.DONE
+        job.series[runs[done]], job.summary[runs[done]] = again.series[done], again.summary[done]
+        if job.log is not None and again.log is not None:
+            job.log[runs[done]] = again.log[done]
+        batch.notes.update({"implicit": None} if done.any() else {})
 
     def _retry(self, batch: Batch, job: Job, run: int) -> None:
         inputs = {
@@ -194,7 +229,7 @@ class Runner:
         )
         if not mendable or Failure(self.kernel, inputs, first, population).fault():
             return
-        for again, note in self._attempts(row, Status(int(first[Layout.STATUS])), job.steer.of(run)):
+        for again, note in self._attempts(row, Status(int(first[Layout.STATUS])), job.steer.of([run])):
             if again.summary[0, Layout.STATUS] == Status.DONE:
                 job.series[run], job.summary[run] = again.series[0], again.summary[0]
                 if job.log is not None and again.log is not None:

@@ -1,4 +1,7 @@
-"""Stiff runs, handed over to SciPy's LSODA. Rates, conditions and interventions are still compiled."""
+"""Stiff runs that are too large or too hard for the compiled method, handed over to SciPy's LSODA.
+
+Rates, conditions and interventions are still compiled.
+"""
 
 from __future__ import annotations
 
@@ -75,7 +78,9 @@ def solve_stiff(like: Job, evaluations: int) -> Job:
 
 class _Run:
     def __init__(self, like: Job, evaluations: int) -> None:
-        kernel, parts = _parts(like.kernel.program.system, like.kernel.variant, jit.target())
+        kernel, parts = _parts(
+            like.kernel.program.system, like.kernel.variant._replace(implicit=False), jit.target()
+        )
         self.settings, self.budget = like.settings, evaluations
         self.job = Job(
             kernel, like.rows, 1, like.settings, 0 if like.log is None else like.log.shape[1], like.steer

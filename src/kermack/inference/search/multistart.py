@@ -47,7 +47,7 @@ def search(objective: Objective, starts: int | None, seed: int) -> Found:
     problem, space = objective.problem, objective.space
     while True:
         found = _descend(objective, starts, seed)
-        if problem.method != "ode" or problem.stiff:
+        if problem.method != "ode" or problem.stiff or problem.implicit:
             return found
         loose = np.flatnonzero(covariance(found.curvature).diagonal()[: space.used] > _LOOSE)
         for index in loose:

@@ -118,6 +118,7 @@ class Problem:
             _EFFORTS[2 if self.method in STOCHASTIC else self.method == "discrete"],
             False,
         )
+        self.implicit = False
         self.penalty: Priors | None = None  # the priors, if their mode is sought
         self._connect()
 
@@ -236,14 +237,22 @@ class Problem:
         """Raise the limit of work, or allow the stiff solver, if the run at this point needs it."""
         if self.expected.run(point[None]).ok[0]:  # it is the observation that fails
             return
-        # Compiled steps, even very many, are quicker than the stiff solver.
+        if (
+            self.expected.runner.compiled
+            and self.expected.run(point[None]).summary[0, Layout.STATUS] == Status.STIFF
+        ):
+            trial = Expectation(self, self.seen.series, implicit=True)
+            if trial.run(point[None]).ok[0]:
+                self.implicit, self._expected = True, trial
+                return
+        # Compiled steps, even very many, are quicker than the slow solver.
         for effort, stiff in [(_EFFORTS[1], False), *((effort, True) for effort in _EFFORTS)]:
             trial = Expectation(self, self.seen.series, effort=max(effort, self.effort), stiff=stiff)
             batch = trial.run(point[None])
             if batch.ok[0] or (stiff and not _overworked(batch)[0]):
                 break
         if batch.ok[0]:
-            self.effort, self.stiff, self._expected = trial.runner.effort, "stiff" in batch.notes, trial
+            self.effort, self.stiff, self._expected = trial.runner.effort, stiff and bool(batch.notes), trial
 
     def overworked(self, points: Floats) -> Flags:
         """Which points fail only for the limit of work."""
@@ -290,12 +299,14 @@ class Expectation:
         also: ArrayLike = (),
         effort: float | None = None,
         stiff: bool | None = None,
+        implicit: bool = False,
         log: int = 0,
     ) -> None:
         self.problem, self.series, line = problem, series, problem.line
         self.running: dict[str, Any] = {
             "stiff": problem.stiff if stiff is None else stiff,
             "effort": effort or problem.effort,
+            "implicit": implicit or problem.implicit,
             "log": log,
         }
         self._shares = [problem.seen.completeness(each) for each in series] if problem.seen.shares else []
