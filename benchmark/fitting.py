@@ -151,13 +151,14 @@ def b13(latent):
             for each in km.fit(model, data, starts=1, intervals=False, **options).estimates.values()
         ]
 
-    def peer():
+    def peer(**tolerances):
         return curve_fit(
-            lambda days, *rates: odeint(slope, (BOYS - 1, 0, 1), days, rates)[:, 2],
+            lambda days, *rates: odeint(slope, (BOYS - 1, 0, 1), days, rates, **tolerances)[:, 2],
             data.time,
             data["in_bed"],
             (1, 0.5),
         )[0]
 
-    figures = in_turn(ours, peer, calls=5) | {"error": agree("B13", np.abs(ours() / peer() - 1).max(), 1e-4)}
+    truth = peer(rtol=1e-12, atol=1e-14)  # at its defaults, the peer is off in the fourth digit
+    figures = in_turn(ours, peer, calls=5) | {"error": agree("B13", np.abs(ours() / truth - 1).max(), 1e-4)}
     return figures | {"whole fit, s": timed(lambda: str(km.fit(model, data, **options)))[0]}

@@ -83,7 +83,7 @@ _ESTIMATED = panel(
         "drift",
         list[str],
         "NAME",
-        'Let a parameter wander in time: beta, "beta every 7", or "beta reverting 60".',
+        'Let a parameter wander in time: beta, "beta every 7", "beta step 0.05", "beta reverting 60".',
     ),
     ("nowcast", bool, None, "In a table of revisions, allow for what the newest rows will yet gain."),
     ("starts", int, "N", "How many starting points to try."),

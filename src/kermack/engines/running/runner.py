@@ -102,7 +102,7 @@ class Runner:
         if stepping and (end - start) / self.dt > most:
             raise InputError(
                 f"--dt {self.dt:g} makes {(end - start) / self.dt:,.0f} steps, over this model's limit of {most:,.0f}",
-                "Use a larger --dt or a shorter --until.",
+                "Use a larger --dt" + ("." if resumed else " or a shorter --until."),
             )
         self._stiff = stiff and kernel.layout.n_values <= _STIFF_VALUES
         self.compiled = method == "ode" and kernel.layout.n_values <= _IMPLICIT_VALUES

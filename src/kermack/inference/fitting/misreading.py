@@ -102,6 +102,11 @@ def _about_rows(problem: Problem, series: Series, node: int) -> Iterator[str]:
             f"each is taken to cover: {listing(series.time[1:][overlap], series.values[1:][overlap])}. If each "
             "counts since the row before, give --interval since-last, or fit their running total with --difference."
         )
+    elif (usual := _usual_gap(problem, series)) > 1.5:
+        yield (
+            f'"{column}" has a value only about every {usual:.0f} rows, and each is taken to cover '
+            f"{problem.line.clock.describe()}. If it counts all since the value before, give --interval since-last."
+        )
     elif any(map(data._looks_pooled, series.meaning.sources)):
         yield (
             f'In "{column}", the row after a gap seems to hold the counts of the gap too, as when a weekend is reported on '
@@ -146,6 +151,12 @@ def _assumed_start(problem: Problem) -> Iterator[str]:
 def _overlap(problem: Problem, series: Series) -> np.ndarray:
     line = problem.line
     return line.model_time(series.since[1:]) - line.model_time(series.time[:-1]) < -0.01 * line.spacing
+
+
+def _usual_gap(problem: Problem, series: Series) -> float:
+    """The shortest time between two of a column's values, in the file's usual spacings."""
+    gaps = np.diff(problem.line.model_time(series.time))
+    return float(gaps.min()) / problem.line.spacing if len(gaps) > 1 else 1.0
 
 
 def _cumulative(problem: Problem, series: Series, node: int) -> Iterator[str]:

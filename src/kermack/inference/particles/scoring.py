@@ -188,10 +188,11 @@ def _unexplained(problem: Problem, row: int, figures: Floats, size: int) -> tupl
         f"{label(series.time[own])}, where they expected {expected}"
     )
     if high < 1e-3 < series.values[own]:
-        return (
-            found,
-            "The outbreak has died out in nearly all. Start it with more cases, add imported ones, "
-            "or add a small background to the observation.",
+        return found, (
+            "No case has reached it yet. Give an earlier --start, or add a small background to the observation."
+            if not series.values[:own].any() and own < 2
+            else "The outbreak has died out in nearly all, or run out of people. Start it with more cases or a larger "
+            "population, add imported cases, or add a small background to the observation."
         )
     wider = {"poisson": "negbin", "binomial": "negbin(n * p)", "betabinomial": "negbin(n * p)"}.get(
         series.law.name
@@ -199,7 +200,7 @@ def _unexplained(problem: Problem, row: int, figures: Floats, size: int) -> tupl
     law = f"observe it with {wider}" if wider else "give its law more spread"
     return (
         found,
-        f"Check that row and the model's values. Otherwise {law}, put noise on a flow, or use more --particles.",
+        f"Check that row, and the model's values and population. Otherwise {law}, put noise on a flow, or use more --particles.",
     )
 
 
@@ -227,14 +228,17 @@ def _cautions(
         yield f"{found[0].upper()}{found[1:]}{others}. So the log-likelihood may be far too low. {remedy}"
     row = int(columns["effective_size"].argmin())
     scarce, (series, own) = columns["effective_size"][row], _row(problem, row)
-    where = f'At {label(series.time[own])}, "{series.column}" leaves about {number(scarce, 2)} of {size:,} particles that count'
+    where = f'At {label(series.time[own])}, "{series.column}" leaves about {number(max(scarce, 1), 2)} of {size:,} particles that count'
     if not error <= _NOISY and not math.isnan(error):
         yield (
             f"The filter is noisy: its standard error is {number(error, 2)}, and the log-likelihood is probably too low. "
             f"{where}. Try --particles {rounded(10 * size)}, or allow the model more noise."
         )
     elif (scatter > 1 or size * scatter**2 > _MANY or scarce < size / 1000) and not len(far):
+        passing = (
+            f"one pass scatters by {number(scatter, 2)}" if scatter < 1e300 else "some passes lose them all"
+        )
         yield (
-            f"The filter is noisy here: with {size:,} particles, one pass scatters by {number(scatter, 2)}. {where}. "
+            f"The filter is noisy here: with {size:,} particles, {passing}. {where}. "
             "A fit will be slow, unless a law with more spread, or noise on a flow, suits the data better."
         )

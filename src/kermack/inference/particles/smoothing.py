@@ -71,8 +71,7 @@ def some_of(runs: Runs, chosen: slice) -> Runs:
         else each
         for name, each in runs.inputs.items()
     }
+    own = {name: inputs[name] for name in trace.inputs}  # not those that only observations read
     return Runs(
-        Trace(trace.system, trace.times, trace.series[chosen], inputs, trace.vary),
-        inputs,
-        runs.spreads[chosen],
+        Trace(trace.system, trace.times, trace.series[chosen], own, trace.vary), inputs, runs.spreads[chosen]
     )

@@ -67,8 +67,9 @@ class Problem:
         self.seen, self.line, self.method = seen, line, method_named(given.get("method") or "ode")
         self.dt, self.threads = given.get("dt"), options.thread_count(given.get("threads"))
         if self.dt is not None and self.method not in STEPPING:
+            stepped = "binomial" if self.method in STOCHASTIC else "discrete"
             raise InputError(
-                f"the {self.method} method takes no --dt", "For fixed steps, add --method discrete."
+                f"the {self.method} method takes no --dt", f"For fixed steps, use --method {stepped}."
             )
         self.groups = groups_of(
             seen.series, model, pooling=not (pilot or walks) and self.method not in STOCHASTIC
