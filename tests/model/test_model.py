@@ -43,9 +43,26 @@ def textbook(name, t, x):
     }
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in built_in_names() if name not in ("sir-contacts", "sir-scaled")]
-)
+OTHERS = ("sir-contacts", "sir-scaled", "respiratory", "seihrd", "seir-age")
+
+
+def test_the_hospital_model_splits_its_cases_by_its_shares():
+    final = km.simulate("seihrd", until=1000).final
+    assert final["S"] == pytest.approx(km.simulate("seir", until=1000).final["S"], rel=1e-5)
+    assert final["D"] == pytest.approx(0.05 * 0.2 * (1 - final["S"]), rel=1e-5)
+
+
+def test_the_model_by_age_has_reciprocal_contacts_and_n_people():
+    model = km.load("seir-age").set(N=1e5)
+    meetings = model.parameters["size"][:, None] * model.parameters["C"]
+    np.testing.assert_allclose(meetings, meetings.T)
+    assert model.population == pytest.approx(1e5)
+    assert km.analyze(model).R0 == pytest.approx(
+        0.035 / 0.2 * np.linalg.eigvals(model.parameters["C"]).real.max()
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in built_in_names() if name not in OTHERS])
 def test_built_in_models_are_the_textbook_ones(name):
     model = km.load(name)
     model = model.set({key: value for key, value in VALUES.items() if key in model.parameters})

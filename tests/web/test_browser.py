@@ -5,39 +5,13 @@ from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
 from playwright.sync_api import expect
+from web.using import box, curves, figure, settled, view
 
 import kermack as km
 from kermack.web.serve import Explorer
 
-expect.set_options(timeout=60_000)
-
 IN_BED = (1, 3, 8, 28, 75, 221, 291, 255, 235, 190, 125, 70, 28, 12, 5)
 SCHOOL_CSV = "day,in_bed\n" + "".join(f"{day},{boys}\n" for day, boys in enumerate(IN_BED))
-
-
-def settled(page):
-    page.wait_for_selector("#stage[aria-busy=false]")
-
-
-def figure(page, key):
-    return page.locator(f"[data-figure={key}] .value")
-
-
-def box(page, name):
-    return page.get_by_role("spinbutton", name=name, exact=True)
-
-
-def view(page, name):
-    page.get_by_role("tab", name=name, exact=True).click()
-    settled(page)
-
-
-def curves(page):
-    settled(page)
-    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.eval_on_selector_all(
-        "#chart g[clip-path] path", "paths => paths.map(p => p.getAttribute('d'))"
-    )
 
 
 def school(page):
@@ -155,7 +129,7 @@ def test_an_ambiguous_file_is_asked_about(page):
             "buffer": b"date,n\n01/02/2020,1\n03/05/2020,4\n04/06/2020,2\n",
         },
     )
-    expect(page.locator("#fit-problem")).to_contain_text("--date-order")
+    expect(page.locator("#fit-problem")).to_contain_text("“mdy” under “Date order”")
     page.get_by_label("Date order").select_option("mdy")
     expect(page.locator("#reading tbody th").first).to_have_text("2020-01-02")
 
@@ -222,7 +196,7 @@ def test_names_stay_text(page):
     expect(page.locator("#model-doc")).to_have_text(name)
     expect(page.locator("#chart .moment text")).to_have_text(name)
     drop(page, "odd.csv", f"day,{name}\n0,1\n1,2\n")
-    expect(page.locator("#observe label")).to_have_text(name)
+    expect(page.locator("#observe .measure")).to_have_text(name)
     expect(page.locator("img[src=x]")).to_have_count(0)
 
 

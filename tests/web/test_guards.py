@@ -127,6 +127,7 @@ def test_limits_are_named(ask, body, words):
 def test_no_value_of_the_wrong_kind_is_a_fault_of_the_server(client):
     keys = (
         "model text set interventions until method dt seed pins view incidence of skip runs x hidden content"
+        " time_unit calendar automatic by files to name"
     )
     wrong = [[[]], {"a": {}}, True, "\ud800", -1, 1e308, 10**400, [{"at": [], "move": 3, "set": 1}]]
     for route, more in (
@@ -134,6 +135,8 @@ def test_no_value_of_the_wrong_kind_is_a_fault_of_the_server(client):
         ("export", {"file": "scenario"}),
         ("export", {"file": "command"}),
         ("open", {}),
+        ("carry", {}),
+        ("lesson", {}),
     ):
         for key in keys.split():
             for value in wrong:

@@ -20,31 +20,40 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 import kermack as km
-from kermack.web.answers import describe, exports, opening, running
+from kermack.web.access import Access
+from kermack.web.answers import carried, describe, exports, lessons, opened, running
 from kermack.web.guards import Guard
-from kermack.web.messages import Fields, Json, encoded, failure, limits
+from kermack.web.messages import Fields, Json, attempt, encoded, failure, limits
 from kermack.web.work import Listener, Work
 
 Task = Callable[[Json, Listener], Json]
 
 _JSON = "application/json"
+_HEAVY = ("ensemble", "spectrum", "sweep", "sensitivity")
 _WITH_UPLOAD = limits.REQUEST_BYTES + limits.UPLOAD_BYTES * 4 // 3
 
 
-def application(first: Json, port: int, work: Work) -> ASGIApp:
+def application(first: Json, access: Access, work: Work) -> ASGIApp:
     """The page, which starts with the scenario ``first``, and its routes."""
     # The page shows each result's warnings, so the terminal need not.
     warnings.filterwarnings("ignore", category=km.KermackWarning, module=r"kermack\.web\.")
     # Windows' registry may call these plain text, and browsers then refuse them.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
-    catalogue = encoded(describe.library() | {"start": first})
+    catalogue = encoded(describe.library() | {"start": first, "lessons": lessons.listed()})
 
     async def library(request: Request) -> Response:
         return Response(catalogue, media_type=_JSON)
 
     def here(function: Callable[[Fields], Json]) -> Task:
-        return lambda body, _: function(Fields(body))
+        return lambda body, listener: work.here(
+            lambda: attempt(lambda: function(Fields(body)), Fields(body)),
+            body.get("view") in _HEAVY,
+            listener,
+        )
+
+    def opening(body: Json, listener: Listener) -> Json:
+        return (elsewhere("open") if body.get("files") else here(opened))(body, listener)
 
     def elsewhere(name: str) -> Task:
         return lambda body, listener: work.elsewhere(name, body, listener)
@@ -70,14 +79,16 @@ def application(first: Json, port: int, work: Work) -> ASGIApp:
     routes = [
         Route("/api/library", library),
         Route("/api/model", answering(here(describe.model)), methods=["POST"]),
-        Route("/api/open", answering(here(opening.opened)), methods=["POST"]),
+        Route("/api/open", answering(opening, _WITH_UPLOAD), methods=["POST"]),
+        Route("/api/lesson", answering(here(lessons.lesson)), methods=["POST"]),
+        Route("/api/carry", answering(here(carried)), methods=["POST"]),
         Route("/api/run", answering(here(running.run)), methods=["POST"]),
         Route("/api/export", answering(here(exports.export)), methods=["POST"]),
         Route("/api/data", answering(elsewhere("data"), _WITH_UPLOAD), methods=["POST"]),
         Route("/api/fit", fit, methods=["POST"]),
         Mount("/", StaticFiles(directory=Path(__file__).with_name("page"), html=True)),
     ]
-    return Guard(Starlette(routes=routes, exception_handlers={HTTPException: _refused}), port)
+    return Guard(Starlette(routes=routes, exception_handlers={HTTPException: _refused}), access)
 
 
 async def _refused(request: Request, error: Exception) -> Response:

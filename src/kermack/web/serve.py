@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import errno
 import os
-import socket
 import threading
 import webbrowser
 from typing import Any
 
 import kermack as km
 from kermack.base.errors import require
+from kermack.web.access import LOOPBACK, listening
 
 PORT = 8765
-LOOPBACK = "127.0.0.1"
 
 
 def serve(
@@ -21,6 +19,7 @@ def serve(
     *,
     port: int = PORT,
     browser: bool = True,
+    host: str = LOOPBACK,
     **changes: Any,
 ) -> None:
     """Open the explorer in a browser, and serve it until Ctrl-C.
@@ -29,8 +28,9 @@ def serve(
 
     port: where to listen; 0 takes any free port.
     browser: whether to open the page, or only to print its address.
+    host: an address for other computers to reach, or "0.0.0.0" for all. They need the token in the printed link.
     """
-    explorer = Explorer("sir" if model is None else model, port, **changes)
+    explorer = Explorer("sir" if model is None else model, port, host, **changes)
     try:
         explorer.start()
         print(f"The explorer is at {explorer.address}  (Ctrl-C stops it)", flush=True)
@@ -46,7 +46,9 @@ def serve(
 class Explorer:
     """The server. It has a thread of its own, so it also runs where an event loop does, as in a notebook."""
 
-    def __init__(self, model: km.Model | str | os.PathLike[str], port: int, /, **changes: Any) -> None:
+    def __init__(
+        self, model: km.Model | str | os.PathLike[str], port: int, host: str = LOOPBACK, /, **changes: Any
+    ) -> None:
         uvicorn = require("uvicorn", "web", "The explorer")
         require("starlette", "web", "The explorer")
         from kermack.web.answers import first_scenario
@@ -54,12 +56,11 @@ class Explorer:
         from kermack.web.work import Work
 
         first = first_scenario(model, changes)
-        self._socket = _listening(port)
-        port = self._socket.getsockname()[1]
-        self.address = f"http://{LOOPBACK}:{port}/"
+        self._socket, access = listening(host, port)
+        self.address = access.link
         self._work = Work()
         config = uvicorn.Config(
-            application(first, port, self._work),
+            application(first, access, self._work),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -85,20 +86,3 @@ class Explorer:
         if self._thread.is_alive():
             self._thread.join(3)
         self._socket.close()
-
-
-def _listening(port: object) -> socket.socket:
-    if isinstance(port, bool) or not isinstance(port, int) or not 0 <= port <= 65535:
-        raise km.InputError(
-            f"--port is {port!r:.40}", "Give a whole number up to 65535, or 0 for any free port."
-        )
-    try:
-        listener = socket.create_server((LOOPBACK, port))
-    except OSError as error:
-        problem = "is in use" if error.errno == errno.EADDRINUSE else "is not open to this user"
-        raise km.InputError(
-            f"port {port} {problem}", "Choose another with --port, or any free one with --port 0."
-        ) from None
-    # Connections inherit this. Without it, each reply's body waits 40 ms for its header to be acknowledged.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener

@@ -6,7 +6,9 @@ make the sliders queue for the GIL, so they go to another process. That can also
 
 from __future__ import annotations
 
+import collections
 import contextlib
+import itertools
 import json
 import os
 import queue
@@ -22,33 +24,50 @@ from kermack.web.messages import Json, attempt, encoded, failure, limits
 Listener = Callable[[str, float | None], None]
 
 _POLL = 0.1  # seconds
-_QUEUEING = 100  # polls
+_WAITING = "Waiting for other work"
 
 
 class _Stopped(BaseException):
     """Ends a task. Like Ctrl-C, it passes any code that survives a failed computation."""
 
 
-@contextlib.contextmanager
-def _turn(places: threading.Semaphore, listener: Listener) -> Iterator[None]:
-    for _ in range(_QUEUEING):
-        if places.acquire(timeout=_POLL):
-            break
-        listener("Waiting for other work", None)
-    else:
-        raise _Stopped("the server is busy with other work", "Try again when that has finished.")
-    try:
-        yield
-    finally:
-        places.release()
+class _Places:
+    """Room for so many tasks at once. The others wait in the order in which they came."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._lock = count, threading.Lock()
+        self._line = collections.deque[threading.Event]()  # those at work come first
+
+    @contextlib.contextmanager
+    def turn(self, listener: Listener) -> Iterator[None]:
+        called = threading.Event()
+        with self._lock:
+            if len(self._line) >= self._count + limits.WAITING:
+                raise _Stopped("the server is busy with other work", "Try again when that has finished.")
+            self._line.append(called)
+            self._call()
+        try:
+            while not called.wait(_POLL):
+                with self._lock:
+                    place = max(self._line.index(called) - self._count, 0) + 1
+                listener(f"{_WAITING}: number {place} in the queue", None)
+            yield
+        finally:
+            with self._lock:
+                self._line.remove(called)
+                self._call()
+
+    def _call(self) -> None:
+        for called in itertools.islice(self._line, self._count):
+            called.set()
 
 
 class Work:
-    """The threads and processes of one server."""
+    """The threads and processes of one server. Each kind of work has its own places, so none starves the sliders."""
 
     def __init__(self) -> None:
-        self._threads = threading.Semaphore(limits.THREADS)
-        self._processes = threading.Semaphore(limits.PROCESSES)
+        self._threads, self._heavy = _Places(limits.THREADS), _Places(limits.HEAVY)
+        self._fits, self._readings = _Places(limits.PROCESSES), _Places(limits.READINGS)
         self._idle: list[_Process] = []
         self._closed = False
 
@@ -65,6 +84,8 @@ class Work:
         def listener(doing: str, fraction: float | None) -> None:
             if stop.is_set() or self._closed:
                 raise _Stopped("the work was cancelled")
+            if time.monotonic() > deadline and doing.startswith(_WAITING):
+                raise _Stopped("the server is busy with other work", "Try again when that has finished.")
             if time.monotonic() > deadline:
                 raise _Stopped(
                     f"this takes more than the explorer's limit of {seconds:g} seconds",
@@ -74,7 +95,7 @@ class Work:
 
         def work() -> None:
             try:
-                with _turn(self._threads, listener), km.progress(listener):
+                with km.progress(listener):
                     reply = attempt(lambda: task(listener))
             except _Stopped as stopped:
                 reply = failure(km.ComputationError(*stopped.args))
@@ -82,9 +103,15 @@ class Work:
 
         threading.Thread(target=work, daemon=True).start()
 
+    def here(self, task: Callable[[], Json], heavy: bool, listener: Listener) -> Json:
+        """Do a task on this thread, when its turn comes."""
+        with self._heavy.turn(listener) if heavy else contextlib.nullcontext(), self._threads.turn(listener):
+            listener("Starting", None)  # its asker may have left meanwhile
+            return task()
+
     def elsewhere(self, name: str, request: Json, listener: Listener) -> Json:
         """Do one of the worker's tasks in another process, and wait for it."""
-        with _turn(self._processes, listener):
+        with (self._fits if name == "fit" else self._readings).turn(listener):
             try:
                 process = self._idle.pop()
             except IndexError:

@@ -11,10 +11,10 @@ import time
 import warnings
 
 import kermack as km
-from kermack.web.answers import fitting
+from kermack.web.answers import fit, opened, read
 from kermack.web.messages import Fields, Json, attempt, encoded
 
-TASKS = {"data": fitting.read, "fit": fitting.fit}
+TASKS = {"data": read, "fit": fit, "open": opened}
 _PAUSE = 0.1  # seconds between reports of progress
 
 
@@ -39,7 +39,8 @@ def main() -> None:
 
     with km.progress(listener):
         for message in map(json.loads, sys.stdin.buffer):
-            say(attempt(functools.partial(TASKS[message["task"]], Fields(message["request"]))))
+            request = Fields(message["request"])
+            say(attempt(functools.partial(TASKS[message["task"]], request), request.with_({"view": "fit"})))
 
 
 if __name__ == "__main__":

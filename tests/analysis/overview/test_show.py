@@ -120,6 +120,6 @@ def test_strata_get_a_row_each(folder):
 def test_models_lists_what_can_be_loaded(kermack):
     listed = kermack("models --json").json
     assert [each["name"] for each in listed["models"]] == list(km.models())
-    assert len(km.models()) == 16
+    assert len(km.models()) == 19
     assert km.models()["seir"] == km.load("seir")
     assert listed["data"] == ["boarding-school", "boarding-school-14"]

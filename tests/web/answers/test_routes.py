@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 import kermack as km
 import kermack.web
 from kermack.cli import main
-from kermack.web.answers.opening import first_scenario
+from kermack.web.answers import first_scenario
 from kermack.web.answers.panels import thinned
 
 SCHOOL = {"N": 763, "I": 1}
@@ -50,7 +50,10 @@ def test_the_web_layer_uses_only_the_public_interface():
     for file in Path(kermack.web.__file__).parent.rglob("[!_]*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("kermack"):
-                assert node.module.startswith("kermack.web") or [a.name for a in node.names] == ["require"]
+                assert node.module.startswith("kermack.web") or [a.name for a in node.names] in (
+                    ["require"],
+                    ["advice"],
+                )
             if isinstance(node, ast.Attribute) and node.attr[0] == "_" and not node.attr.endswith("__"):
                 own = getattr(node.value, "id", "") == "self"
                 assert own or node.attr in ("_asdict", "_replace", "_fields", "_exit"), (file.name, node.attr)
@@ -136,8 +139,11 @@ def test_thinning_keeps_the_extremes():
         {"set": SCHOOL, "view": "ensemble", "runs": 5, "seed": 9, "log": True},
         {"view": "phase", "x": "R", "y": "I"},
         {"model": "sir-demography", "view": "spectrum", "skip": 200, "span": 1500},
+        {"view": "sweep", "vary": "gamma", "automatic": True},
+        {"view": "sensitivity", "spread": 10},
+        {"model": "seir-age", "by": "age", "shares": True, "calendar": "2020-03-01", "time_unit": "week"},
     ],
-    ids=["series", "own model", "ensemble", "phase", "spectrum"],
+    ids=["series", "own model", "ensemble", "phase", "spectrum", "sweep", "sensitivity", "strata and dates"],
 )
 def test_the_command_gives_the_downloaded_table(ask, request_, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -182,7 +188,7 @@ def test_the_page_starts_from_what_serve_was_given(tmp_path):
     }
     (tmp_path / "ages.toml").write_text(AGES)
     assert first_scenario(tmp_path / "ages.toml", {})["text"] == AGES
-    assert km.loads(first_scenario("sir", {"time_unit": "week"})["text"]).time_unit == "week"
+    assert first_scenario("sir", {"time_unit": "week"})["time_unit"] == "week"
     km.Scenarios(model="sis", scenarios={"more": {"beta": 1}}).save(tmp_path / "plans.toml")
     assert first_scenario(tmp_path / "plans.toml", {})["set"] == {"beta": 1}
 

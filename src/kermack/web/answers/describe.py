@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 import kermack as km
+from kermack.web.answers import horizon
+from kermack.web.answers.companions import companions
 from kermack.web.messages import Fields, Json, Source, main_compartment
 
 _LEVELS = 24  # the most sliders for one name
 _SLIDERS = 300
 _EQUATIONS = 200
-_LONGEST = {"day": 1500, "week": 200, "month": 100, "year": 30, "generation": 100}
-_ROUND_TIMES = (1, 2, 5, 10, 15, 20, 30, 50, 100, 150, 200, 300, 500, 1000, 1500)
 
 
 def library() -> Json:
@@ -25,23 +25,36 @@ def library() -> Json:
 
 
 def model(request: Fields) -> Json:
-    source = Source.of(request)
+    return _described(Source.of(request))
+
+
+@functools.lru_cache(maxsize=32)
+def _described(source: Source) -> Json:
     loaded = source.load()
     shown, document = km.show(loaded), loaded.to_dict()
-    sliders = list(itertools.islice(quantities(loaded), _SLIDERS))
-    slid = {each["name"].partition("[")[0] for each in sliders}
+    offered, written = sliders(source)[:_SLIDERS], Source(source.model, source.text).load()
+    usual = document.get("fit", {})
+    free = usual.get("free", [])
+    free = [name.strip() for name in free.split(",")] if isinstance(free, str) else free
+    slid = {each["name"].partition("[")[0] for each in offered}
     names = list(loaded.compartments)
     watched = main_compartment(loaded)
-    flows = sorted(loaded.flows, key=lambda name: name not in loaded.cases)
+    flows = _flows(loaded)
     return {
         "name": loaded.name,
         "doc": document.get("doc", ""),
-        "text": source.text or loaded.to_toml(),
+        "text": source.text or written.to_toml(),
         "time_unit": loaded.time_unit,
+        "calendar": calendar(loaded),
+        "written": {"time_unit": written.time_unit, "calendar": calendar(written)},
         "population": loaded.population,
         "compartments": names,
         "parameters": list(loaded.parameters),
-        "quantities": sliders,
+        "quantities": offered,
+        "companions": companions(loaded, offered),
+        "strata": loaded.strata,
+        "observations": list(loaded.observations),
+        "drifts": bool(usual.get("drift")),
         "fixed": {
             "parameter": [name for name in loaded.parameters if name not in slid],
             "compartment": [name for name in names if name not in slid],
@@ -54,13 +67,9 @@ def model(request: Fields) -> Json:
             :_EQUATIONS
         ],
         "notes": shown.notes,
-        "observables": [
-            *({"expression": name, "about": f"the number in {name}"} for name in names),
-            *({"expression": f"new({name})", "about": "the number since the row before"} for name in flows),
-            *({"expression": f"total({name})", "about": "the number since the start"} for name in flows),
-        ],
+        "observables": observables(loaded),
         "suggested": {
-            "until": _horizon(loaded),
+            "until": horizon.usual(source),
             "of": watched,
             "flow": flows[0],
             "x": next(
@@ -68,9 +77,33 @@ def model(request: Fields) -> Json:
                 names[names[0] == watched and len(names) > 1],
             ),
             "y": watched,
-            "free": _worth_fitting(sliders),
+            "free": free or worth_fitting(offered),
         },
     }
+
+
+def calendar(model: km.Model) -> str:
+    return "" if model.start is None else str(model.start)
+
+
+def _flows(model: km.Model) -> list[str]:
+    return sorted(model.flows, key=lambda name: name not in model.cases)
+
+
+def observables(model: km.Model) -> list[Json]:
+    """What a column of data might measure."""
+    flows = _flows(model)
+    return [
+        *({"expression": name, "about": law} for name, law in model.observations.items()),
+        *({"expression": name, "about": f"the number in {name}"} for name in model.compartments),
+        *({"expression": f"new({name})", "about": "the number since the row before"} for name in flows),
+        *({"expression": f"total({name})", "about": "the number since the start"} for name in flows),
+    ]
+
+
+@functools.lru_cache(maxsize=64)
+def sliders(source: Source) -> list[Json]:
+    return list(quantities(source.load()))
 
 
 def labels(model: km.Model, name: str, by: list[str]) -> list[str]:
@@ -112,30 +145,14 @@ def quantities(model: km.Model) -> Iterator[Json]:
                 }
 
 
-def _worth_fitting(sliders: list[Json]) -> list[str]:
+def worth_fitting(offered: list[Json]) -> list[str]:
     """The usual pair of rates, or else the first parameters that are plain numbers."""
     plain = [
         each["name"]
-        for each in sliders
+        for each in offered
         if each["kind"] == "parameter" and each["base"] != "N" and not each["written"]
     ]
     for usual in (["beta", "gamma"], ["contagion", "duration"]):
         if set(usual) <= set(plain):
             return usual
     return plain[:2]
-
-
-def _horizon(model: km.Model) -> float:
-    """A round time that shows the whole outbreak, or several waves of one that goes on."""
-    longest = _LONGEST.get(model.time_unit, 1000)
-
-    def impatient(task: str, fraction: float | None) -> None:
-        raise km.ComputationError("a model this slow is given the usual horizon")
-
-    with contextlib.suppress(km.KermackError), km.progress(impatient):
-        run = km.simulate(model, until=longest, every=longest / 500)
-        away = np.max([np.abs(run[name] - run[name][-1]) for name in model.compartments], axis=0)
-        moving = run.time[away > 0.01 * away.max()]
-        if len(moving):
-            return min(time for time in _ROUND_TIMES if time >= min(1.25 * moving[-1], longest))
-    return min(100, longest)

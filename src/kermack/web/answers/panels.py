@@ -22,7 +22,10 @@ class Drawing(NamedTuple):
 
 
 def panel(title: str, x: Json, y: Json, layers: Iterable[Json], **more: Any) -> Json:
-    """``small`` panels share a row. With a ``readout``, the name of x, the pointer reads the layers' values."""
+    """``small`` panels share a row. With a ``readout``, the name of x, the pointer reads the layers' values.
+
+    ``about`` chooses its help, and on a ``timeline`` interventions can be dragged.
+    """
     return {"title": title, "x": x, "y": y, "layers": list(layers), **more}
 
 
@@ -49,7 +52,12 @@ def firings(fired: Sequence[Any], named: bool = True) -> list[Json]:
 
 
 def time_axis(model: km.Model) -> Json:
-    return {"label": f"Time ({model.time_unit}s)", "tight": True}
+    """With a calendar, the ticks are dates. The values stay times, which ``origin`` and ``unit`` convert."""
+    axis = {"label": f"Time ({model.time_unit}s)", "tight": True}
+    if model.start is None or model.time_unit in ("hour", "minute", "second"):
+        return axis
+    origin = (model.start - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+    return axis | {"label": "Date", "origin": origin, "unit": model.time_unit}
 
 
 def people(model: km.Model) -> str:

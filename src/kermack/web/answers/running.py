@@ -2,167 +2,131 @@
 
 from __future__ import annotations
 
-import functools
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 
 import kermack as km
-from kermack.web.answers import describe, tabs as views
+from kermack.web.answers import describe, horizon, sweeps
+from kermack.web.answers.fits.by_hand import by_hand
 from kermack.web.answers.panels import Drawing, overlaid
-from kermack.web.messages import (
-    Fields,
-    Json,
-    Run,
-    Scenario,
-    Source,
-    attempt,
-    limits,
-    main_compartment,
-    states,
-)
+from kermack.web.answers.study import Study, Wanted
+from kermack.web.messages import Fields, Json, Scenario, attempt, pins
 
-_FEW_POINTS, _POINTS, _MOST_POINTS = 100, 200, 2500
-_MANY_STATES = 200
-_CORNER = 0.025  # a bend above this shows as a corner, so the run is repeated with more points
-
-
-class _Wanted(NamedTuple):
-    """Everything besides the scenario that decides the drawing."""
-
-    view: str
-    run: Run
-    call: views.Call
-    incidence: bool
-    effective: bool
-    of: str
+_HIGHER = 1.02  # a later peak is worth a warning from this ratio on
+_COUNTED = "The totals are of new infections, and leave out those who are ill at the start."
 
 
 def run(request: Fields) -> Json:
     """What could be found, and beside it ``error`` if the rest could not."""
     scenario = Scenario.of(request)
+    reply = {"values": _values(scenario), "population": scenario.model().population}
+    return reply | attempt(lambda: _results(request, reply), request)
+
+
+def _values(scenario: Scenario) -> Json:
     model = scenario.model()
     given = {**model.parameters, **model.compartments}
-    reply = {
-        "values": {name: np.ravel(given[base])[index] for name, base, index in _sliders(scenario.source)},
-        "population": model.population,
-    }
-    return reply | attempt(lambda: _results(request, scenario, reply))
+    sliders = describe.sliders(scenario.source)
+    return {each["name"]: np.ravel(given[each["base"]])[each["index"]] for each in sliders}
 
 
-@functools.lru_cache(maxsize=16)
-def _sliders(source: Source) -> list[tuple[str, str, int]]:
-    return [(each["name"], each["base"], each["index"]) for each in describe.quantities(source.load())]
+def settled(request: Fields) -> Fields:
+    """The request, with the choices made that it leaves to the server."""
+    if request.flag("automatic") and request.number("until") is None:
+        request = request.with_({"until": horizon.until(request)})
+    if request.text("view") != "sweep":
+        return request
+    scenario = Scenario.of(request)
+    usual = describe.worth_fitting(describe.sliders(scenario.source))
+    return sweeps.settled(request, scenario.model(), _values(scenario), usual)
 
 
-def _results(request: Fields, scenario: Scenario, reply: Json) -> Json:
-    view = request.choice("view", views.VIEWS)
-    extras = [view == "series" and request.flag(key) for key in ("incidence", "effective")]
-    wanted = _Wanted(view, Run.of(request), views.Call.of(request), extras[0], extras[1], request.text("of"))
-    own = _Study.of(scenario, wanted.run)
+def _results(request: Fields, reply: Json) -> Json:
+    request = settled(request)
+    wanted = Wanted.from_(request)
+    own = Study.of(Scenario.of(request), wanted.run)
     reply["outcomes"] = [own.outcome]
+    reply["chosen"] = {key: request.given.get(key) for key in ("until", "vary", "low", "high")}
     drawing = own.drawing(wanted)
+    if wanted.view == "fit" and request.flag("by_hand"):
+        reply["by_hand"] = attempt(lambda: by_hand(request, own.model), request)
     warnings = [*own.simulation.warnings, *drawing.warnings]
-    outcomes, pinned = [], []
-    for pin in request.parts("pins", limits.PINS):
-        name = pin.text("name")
+    if wanted.view == "fit":  # a run draws the model's observations, but a fit estimates their spreads
+        warnings = [text for text in warnings if "is drawn without" not in text]
+    outcomes, pinned, studies = [], [], {}
+    for pin in pins(request):
+        name, outcome, theirs = pin.text("name"), {}, Drawing([])
         try:
-            study = _Study.of(Scenario.of(pin), wanted.run)
-            outcome, theirs = study.outcome, study.drawing(wanted)
+            asked = Wanted.from_(pin.with_({"quick": None}))
+            study = studies[name] = Study.of(Scenario.of(pin), asked.run)
+            outcome = study.outcome
+            theirs = theirs if wanted.view == "sensitivity" else study.drawing(asked)
+            told = [*study.simulation.warnings, *theirs.warnings, *study.analysis.warnings]
+            known = [*warnings, *own.analysis.warnings]
+            warnings += [f"{name}: {text}" for text in told if text not in known]
         except km.KermackError as error:
             warnings.append(f"{name} is left out: {error.message}.")
-            outcome, theirs = {}, Drawing([])
         outcomes.append(outcome)
         pinned.append((name, theirs))
-    first, *later = [*outcomes, own.outcome]
-    drawing = overlaid(drawing, pinned)
+    if wanted.view in ("series", "model") and not request.flag("quick"):
+        warnings += _cautions(own, studies)
+    drawing = overlaid(drawing, pinned) if wanted.view != "sensitivity" else drawing
     return {
-        "outcomes": [first, *(each | {"averted": _averted(first, each)} for each in later)],
+        "outcomes": _compared([*outcomes, own.outcome]),
         "panels": drawing.panels,
-        "notes": [*drawing.notes, *(text for text in own.analysis.warnings if text not in warnings)],
+        "notes": [
+            *drawing.notes,
+            *[_COUNTED] * bool(pinned),
+            *(text for text in own.analysis.warnings if text not in warnings),
+        ],
         "warnings": list(dict.fromkeys(warnings)),
     }
 
 
-def _averted(first: Json, other: Json) -> float | None:
-    known = first.get("infected") is not None and other.get("infected") is not None
-    return first["infected"] - other["infected"] if known else None
+def _compared(outcomes: list[Json]) -> list[Json]:
+    """Each with the ``total`` that every panel shows: the ``whole`` outbreak's, if all scenarios have one."""
+    whole = all(each["final_size"] is not None for each in outcomes if each)
+    key = "final_size" if whole else "infected"
+    first, *later = [each and each | {"total": each[key], "whole": whole} for each in outcomes]
+
+    def less(other: Json, key: str) -> float | None:
+        known = first.get(key) is not None and other.get(key) is not None
+        return first[key] - other[key] if known else None
+
+    gains = [{"averted": less(each, "infected"), "total_averted": less(each, "total")} for each in later]
+    return [first, *(each | gain for each, gain in zip(later, gains, strict=True))]
 
 
-def _qualifier(analysis: Any) -> str:
-    if analysis.R0 is None:
-        return "does not apply"
-    return "infinite" if np.isinf(analysis.R0) else "with the seasons" if analysis.period else ""
-
-
-class _Study:
-    """One scenario's run and figures. The recent ones are kept, so a pinned scenario is not run again."""
-
-    def __init__(self, scenario: Scenario, run: Run) -> None:
-        self.model, self.run = scenario.model(), run
-        small = states(self.model) <= _MANY_STATES
-        self.every = run.spacing(_POINTS if small else _FEW_POINTS)
-        self.simulation = km.simulate(self.model, every=self.every, **run.options)
-        if small and run.method == "ode" and (bend := self._bend()) > _CORNER:
-            self.every = run.spacing(
-                min(int(len(self.simulation.time) * np.sqrt(bend / _CORNER)), _MOST_POINTS)
+def _cautions(own: Study, pinned: dict[str, Study]) -> Iterator[str]:
+    """What the horizon hides, and what ``compare`` has to say of the scenarios."""
+    unit, until, studies = own.model.time_unit, own.run.until, {**pinned, "Current": own}
+    for name, study in studies.items():
+        later = horizon.outlook(study.scenario).peak
+        hidden = later and later.time > until and later.value > _HIGHER * study.outcome["peak"]
+        if hidden and study.run.method == "ode":
+            yield (
+                f"{name}: "
+                * bool(pinned)
+                + f"{study.outcome['peak_of']} climbs higher after {unit} {until:g}, where the run stops: to "
+                f"{float(f'{later.value:.4g}'):,.10g} by {unit} {later.time:,.4g}. Give a later “Until”."
             )
-            self.simulation = km.simulate(self.model, every=self.every, **run.options)
-        self.analysis = km.analyze(self.model)
-        self.outcome = self._outcome()
-        self._drawn: tuple[_Wanted, Drawing] | None = None
-
-    @staticmethod
-    @functools.lru_cache(maxsize=2 * limits.PINS + 2)
-    def of(scenario: Scenario, run: Run) -> _Study:
-        return _Study(scenario, run)
-
-    def _bend(self) -> float:
-        """The main curve's largest second difference, as a share of its range."""
-        curve = self.simulation[main_compartment(self.model)][:-1]
-        return float(np.abs(np.diff(curve, 2)).max() / (np.ptp(curve) + 1e-6 * np.abs(curve).max() + 1e-300))
-
-    def _outcome(self) -> Json:
-        model, simulation, watched = self.model, self.simulation, main_compartment(self.model)
-        analysis, peak, totals = self.analysis, simulation.peaks[watched], simulation.totals
-        return {
-            "R0": analysis.R0,
-            "R_initial": analysis.R_initial,
-            "R0_note": _qualifier(analysis),
-            "herd_immunity": analysis.herd_immunity,
-            "final_size": analysis.final_size if self.run.method == "ode" else None,
-            "infected": sum(totals[name] for name in model.cases) if model.cases else None,
-            "peak_of": watched,
-            "peak": peak.value,
-            "peak_time": peak.time,
-            "population": model.population,
-            "until": self.run.until,
-        }
-
-    def drawing(self, wanted: _Wanted) -> Drawing:
-        drawn = self._drawn
-        if drawn is None or drawn[0] != wanted:
-            drawn = self._drawn = wanted, self._draw(wanted)
-        return drawn[1]
-
-    def _draw(self, wanted: _Wanted) -> Drawing:
-        if wanted.view == "fit":
-            return Drawing([])
-        if wanted.view == "phase":
-            return views.phase(wanted.call.result(self.model))
-        if wanted.view == "spectrum":
-            return views.spectrum(wanted.call.result(self.model))
-        if wanted.view == "ensemble":
-            every = wanted.run.spacing(_FEW_POINTS)
-            return views.ensemble(wanted.call.result(self.model, every=every, threads=1), wanted.of)
-        course = None
-        if (
-            wanted.effective
-            and self.outcome["R_initial"] is not None
-            and self.outcome["R0_note"] != "infinite"
-        ):
-            every = (
-                self.every if self.run.method == "ode" else self.run._replace(method="ode").spacing(_POINTS)
-            )
-            course = km.course(self.model, until=self.run.until, every=every)
-        return views.series(self.simulation, wanted.incidence, course)
+    if not pinned:
+        fired = {each.name for each in own.simulation.interventions}
+        for entry in own.scenario.interventions:
+            if entry["name"] not in fired:
+                yield f'The intervention "{entry["name"]}" never fired by {unit} {until:g}.'
+        return
+    if any(study.run.seed is not None for study in studies.values()):
+        yield "A random scenario is one run, so the differences may be chance. “Ensemble” shows many."
+    if len({study.run.method for study in studies.values()}) > 1:
+        yield "The scenarios have different methods, which alone can make them differ."
+    (first_name, first), *others = studies.items()
+    told = [text for study in studies.values() for text in study.simulation.warnings]
+    options = own.run.options if own.run.seed is None else {"until": until}
+    with contextlib.suppress(km.KermackError):  # as when their clocks differ
+        comparison = km.compare(first.model, {name: study.model for name, study in others}, **options)
+        for text in comparison.warnings:
+            if not any(text.endswith(each) for each in told):
+                yield text.replace('"baseline"', f'"{first_name}"')

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import kermack as km
+from kermack.web.answers import sweeps
 from kermack.web.answers.panels import (
     FAINT,
     INK,
@@ -20,12 +21,18 @@ from kermack.web.answers.panels import (
     thinned,
     time_axis,
 )
-from kermack.web.messages import Fields, Json, Run, limits, main_compartment
+from kermack.web.messages import Fields, Json, Run, limits, main_compartment, written
 
-VIEWS = ("series", "phase", "spectrum", "ensemble", "fit", "model")
+VIEWS = ("series", "phase", "spectrum", "ensemble", "sweep", "sensitivity", "fit", "model")
 _CURVES = 40
 _PATHS = 20  # single runs drawn behind an ensemble's bands
 _BINS = 30
+_SAMPLES = 256  # for the Sobol indices
+_LEVELS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#882255", "#999933", "#444444", "#44AA99", "#AAAAAA"),
+)
+_MOST_LEVELS = 24
 _TRAIL = 1200  # points of a run from another start; later ones retrace a cycle
 
 
@@ -50,7 +57,14 @@ class Call(NamedTuple):
             }
         elif view == "ensemble":
             options["runs"] = request.whole("runs", 200, 2, limits.RUNS)
-        command = view if view in ("phase", "spectrum") else "simulate"
+        elif view == "sweep":
+            low, high = (written(request.number(key) or 0.0) for key in ("low", "high"))
+            options = {"vary": f"{request.text('vary')}={low}:{high}:{sweeps.STEPS}", **options}
+            options["until"] = request.number("reach")
+        elif view == "sensitivity":
+            options = {"of": request.text("of") or None, "samples": _SAMPLES, "seed": 1}
+            options["spread"] = request.whole("spread", 20, 1, 99) / 100
+        command = view if view in ("phase", "spectrum", "sweep", "sensitivity") else "simulate"
         return cls(command, tuple((key, value) for key, value in options.items() if value is not None))
 
     def result(self, model: km.Model, **more: Any) -> Any:
@@ -77,6 +91,8 @@ def series(run: Any, incidence: bool, course: Any) -> Drawing:
             {"label": people(model), "may_log": True},
             [*firings(fired), *curves],
             readout=unit,
+            about="series",
+            timeline=True,
         )
     ]
     notes = [f"Only {_CURVES} of the compartments are drawn."] * (len(model.compartments) > _CURVES)
@@ -91,7 +107,15 @@ def series(run: Any, incidence: bool, course: Any) -> Drawing:
         )
         title = f"New infections per {unit}"
         panels.append(
-            panel(title, axis, {"label": "", "may_log": True}, [*marks, curve], readout=unit, small=True)
+            panel(
+                title,
+                axis,
+                {"label": "", "may_log": True},
+                [*marks, curve],
+                readout=unit,
+                small=True,
+                about="incidence",
+            )
         )
     if course is not None and np.isnan(course.R_effective).all():
         notes += [text for text in course.warnings if text not in run.warnings]
@@ -99,8 +123,33 @@ def series(run: Any, incidence: bool, course: Any) -> Drawing:
         curve = layer("line", *thinned(course.time, course.R_effective), INK, reads="R", pinned=True)
         layers = [*marks, layer("level", [], [1], MUTED), curve]
         title = "Effective reproduction number" + ", in the ODE" * (run.method != "ode")
-        panels.append(panel(title, axis, {"label": ""}, layers, readout=unit, small=True))
-    return Drawing(panels, notes)
+        panels.append(panel(title, axis, {"label": ""}, layers, readout=unit, small=True, about="effective"))
+    return Drawing(
+        panels, notes, [text for text in course.warnings if text not in notes] if course is not None else []
+    )
+
+
+def by_stratum(drawing: Drawing, run: Any, of: str, by: str, shares: bool) -> Drawing:
+    """The time series, with one compartment in each level of a dimension in place of all the compartments."""
+    model, (main, *others) = run.model, drawing.panels
+    of, levels = of if of in model.compartments else main_compartment(model), model.strata[by]
+    axis, curves = list(model.strata).index(by), []
+    sizes = np.sum([model.compartments[name] for name in model.people or model.compartments], axis=0)
+    for index, level in enumerate(levels[:_MOST_LEVELS]):
+        values, size = run[f"{of}[{by}={level}]"], sizes.take(index, axis).sum()
+        x, y = thinned(run.time, values / (size or np.nan) if shares else values)
+        colour, width = _LEVELS[index % len(_LEVELS)], 2.25 if index < len(_LEVELS) else 1
+        curves.append(
+            layer("line", x, y, colour, width=width, name=level, label=level, reads=level, pinned=True)
+        )
+    main = main | {
+        "title": f"{of} by {by}",
+        "y": main["y"] | ({"label": "Share of each group"} if shares else {}),
+        "layers": [*firings(run.interventions), *curves],
+        "about": "strata",
+    }
+    notes = [f"Only {_MOST_LEVELS} of the levels are drawn."] * (len(levels) > _MOST_LEVELS)
+    return Drawing([main, *others], [*drawing.notes, *notes], drawing.warnings)
 
 
 def phase(result: Any) -> Drawing:
@@ -141,7 +190,9 @@ def phase(result: Any) -> Drawing:
         for name, (low, high) in zip(result.of, result.limits, strict=True)
     )
     title = f"{result.of[1]} against {result.of[0]}"
-    return Drawing([panel(title, across, up, layers)], result.to_dict()["notes"], result.warnings)
+    return Drawing(
+        [panel(title, across, up, layers, about="phase")], result.to_dict()["notes"], result.warnings
+    )
 
 
 def spectrum(result: Any) -> Drawing:
@@ -169,6 +220,7 @@ def spectrum(result: Any) -> Drawing:
             {"label": "Amplitude", "may_log": True},
             layers,
             readout="frequency",
+            about="spectrum",
         ),
         panel(
             f"{result.of}, over the span analysed",
@@ -177,6 +229,7 @@ def spectrum(result: Any) -> Drawing:
             [analysed],
             readout=unit,
             small=True,
+            about="span",
         ),
     ]
     periods = ", ".join(f"{peak.period:.4g}" for peak in strong[:5])
@@ -218,6 +271,8 @@ def ensemble(result: Any, of: str) -> Drawing:
             {"label": "People", "may_log": True},
             layers,
             readout=unit,
+            about="ensemble",
+            timeline=True,
         )
     ]
     if result.final_size is not None:
@@ -235,4 +290,6 @@ def _histogram(title: str, label: str, counts: Any, colour: str) -> Json:
     width = max(1, np.ceil((np.ptp(counts) + 1) / _BINS))
     heights, edges = np.histogram(counts, np.arange(counts.min() - 0.5, counts.max() + width, width))
     bars = layer("bars", np.maximum(edges, 0), heights, colour, opacity=0.75)
-    return panel(title, {"label": label, "free": True}, {"label": "Runs"}, [bars], small=True)
+    return panel(
+        title, {"label": label, "free": True}, {"label": "Runs"}, [bars], small=True, about="histogram"
+    )

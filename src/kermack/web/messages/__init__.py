@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         actions as actions,
         bare as bare,
         main_compartment as main_compartment,
+        pins as pins,
         states as states,
         written as written,
     )

@@ -21,6 +21,9 @@ class Fields:
             raise _wrong(what, "an object")
         self.given = {key: value for key, value in given.items() if value is not None and value != ""}
 
+    def with_(self, changes: dict[str, Any]) -> Fields:
+        return Fields(self.given | changes)
+
     def text(self, key: str, default: str = "", most: int = 2000) -> str:
         return _text(self.given.get(key, default), key, most)
 

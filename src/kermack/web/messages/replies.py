@@ -11,12 +11,20 @@ from typing import Any
 import numpy as np
 
 import kermack as km
+from kermack.base import advice
+from kermack.web.messages.controls import CONTROLS, FIT_CONTROLS
+from kermack.web.messages.fields import Fields
 
 Json = dict[str, Any]
 
 
-def attempt(task: Callable[[], Json]) -> Json:
-    """What the task returns, or else its failure in a form that the page can show."""
+def attempt(task: Callable[[], Json], request: Fields | None = None) -> Json:
+    """What the task returns, or else its failure. Advice in either names the controls of the request's view."""
+    with advice.spoken(FIT_CONTROLS if request and request.given.get("view") == "fit" else CONTROLS):
+        return _outcome(task)
+
+
+def _outcome(task: Callable[[], Json]) -> Json:
     try:
         return task()
     except km.KermackError as error:

@@ -16,7 +16,10 @@ from kermack.web.messages.replies import Json
 METHODS = ("ode", "discrete", "exact", "binomial")
 RANDOM = ("exact", "binomial")
 STEPPING = ("discrete", "binomial")
-_TIMING = ("at", "when", "until", "duration", "every")
+UNITS = ("day", "week", "month", "year", "hour", "minute", "second", "generation")
+_TIMING = ("at", "when", "until", "duration", "every", "last")
+_OWN = ("model", "text", "set", "interventions")
+_HOW = ("method", "dt", "seed")
 
 
 class Source(NamedTuple):
@@ -24,18 +27,31 @@ class Source(NamedTuple):
 
     model: str = ""
     text: str = ""
+    time_unit: str = ""  # in place of the model's own
+    calendar: str = ""  # the date of time 0, likewise
 
     @classmethod
     def of(cls, request: Fields) -> Source:
         text = request.text("text", most=limits.MODEL_CHARACTERS)
-        return cls(text=text) if text else cls(request.choice("model", dict.fromkeys(["sir", *km.models()])))
+        name = "" if text else request.choice("model", dict.fromkeys(["sir", *km.models()]))
+        unit = request.text("time_unit") and request.choice("time_unit", UNITS)
+        return cls(name, text, unit, request.text("calendar", most=40))
+
+    @property
+    def clock(self) -> dict[str, str]:
+        """The keys of the model that are replaced."""
+        return {
+            key: value for key, value in (("time_unit", self.time_unit), ("start", self.calendar)) if value
+        }
 
     def load(self) -> km.Model:
         return _loaded(self)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _loaded(source: Source) -> km.Model:
+    if source.clock:
+        return _loaded(Source(source.model, source.text)).replace(**source.clock)
     model = km.loads(source.text) if source.text else km.load(source.model)
     if states(model) > limits.STATES:
         raise km.InputError(
@@ -43,6 +59,15 @@ def _loaded(source: Source) -> km.Model:
             "Use fewer strata, or the command line.",
         )
     return model
+
+
+def pins(request: Fields) -> list[Fields]:
+    """The request as it would be for each pinned scenario. One that names no method takes the request's."""
+    found = []
+    for pin in request.parts("pins", limits.PINS):
+        own = ("name", *_OWN, *(_HOW if "method" in pin.given else ()))
+        found.append(request.with_({key: pin.given.get(key) for key in own} | {"pins": None}))
+    return found
 
 
 class Scenario(NamedTuple):
@@ -72,7 +97,7 @@ class Scenario(NamedTuple):
         return _form(self.source, reshaped, self.entries).with_values(numbers | dict(self.values))
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=64)
 def _numbers(source: Source) -> dict[str, float | str]:
     """The parameters and initial values that are written as plain numbers."""
     document = source.load().to_dict()
@@ -107,7 +132,7 @@ class _Form:
         return model
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=128)
 def _form(source: Source, reshaped: frozenset[str], entries: str) -> _Form:
     return _Form(source, entries)
 

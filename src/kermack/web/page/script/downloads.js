@@ -1,7 +1,8 @@
 // Taking the work away: the table, the picture, the files and the command.
 
 import { $, $$, showProblem } from "./shared/dom.js";
-import { dataTable, fitChart, fitRequest, lastFit } from "./fitting.js";
+import { dataTable, fitRequest, isLessonData, lastFit } from "./fitting/fitting.js";
+import { fitChart } from "./fitting/outcome.js";
 import { asPng, asSvg } from "./charts/picture.js";
 import { chart, preview, request } from "./results.js";
 import { ask } from "./shared/server.js";
@@ -11,7 +12,7 @@ const shownChart = () => ({ fit: fitChart, model: preview })[state.view] ?? char
 
 function exported(file) {
   const ofFit = file === "command" && state.view === "fit";
-  return ask("export", { ...request(), ...pick("log", "hidden"), ...(ofFit && fitRequest()), file });
+  return ask("export", { ...request(), ...pick("log", "hidden", "data"), ...(ofFit && fitRequest()), file });
 }
 
 async function make(file) {
@@ -41,6 +42,7 @@ async function download(button) {
 $("#download").addEventListener("click", async () => {
   for (const button of $$("#files :is([data-file=png], [data-file=svg], [data-file=csv])"))
     button.disabled = !shownChart().panels.length;
+  $("#files [data-file=data]").hidden = state.view !== "fit" || !isLessonData();
   $("#command").textContent = $("#command-note").textContent = "";
   $("#copy").textContent = "Copy the command";
   showProblem($("#download-problem"), null);
@@ -53,7 +55,8 @@ $("#download").addEventListener("click", async () => {
 
 $("#copy").addEventListener("click", async () => {
   getSelection().selectAllChildren($("#command"));
-  const copied = navigator.clipboard.writeText($("#command").textContent);
+  // A page from another computer has no clipboard.
+  const copied = navigator.clipboard?.writeText($("#command").textContent) ?? Promise.reject();
   $("#copy").textContent = await copied.then(
     () => "Copied",
     () => "Press Ctrl-C to copy",

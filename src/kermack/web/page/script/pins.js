@@ -1,20 +1,32 @@
 // Pinned scenarios, and the table that sets them against the current one.
 
+import { moment } from "./shared/calendar.js";
 import { $, $$, html, table } from "./shared/dom.js";
 import { INK, swatch } from "./charts/drawing.js";
 import { action, timing } from "./controls/interventions.js";
 import { format, percent, ratio } from "./shared/numbers.js";
 import { change, pick, state, watch } from "./shared/state.js";
+import { onTheme } from "./shared/theme.js";
 
 const MOST = 5;
 const COLUMNS = [
   ["R0", "R₀", ratio],
   ["peak", "Peak", format],
   ["peak_time", "Peak time", format],
-  ["infected", "Infections", format],
-  ["averted", "Averted", format],
+  ["total", "Infections", format],
+  ["total_averted", "Averted", format],
 ];
-const SCENARIO = ["model", "text", "set", "interventions"];
+const SCENARIO = ["model", "text", "set", "interventions", "method", "dt", "seed"];
+const METHODS = { ode: "ODE", discrete: "discrete", exact: "exact", binomial: "binomial" };
+
+function howRun(scenario) {
+  const { method, dt, seed } = scenario.method ? scenario : state;
+  const [steps, random] = [
+    ["discrete", "binomial"],
+    ["exact", "binomial"],
+  ].map((some) => some.includes(method));
+  return [METHODS[method], steps && dt && `step ${dt}`, random && `seed ${seed}`].filter(Boolean).join(", ");
+}
 
 /** How a scenario differs from the first pinned one, or for that one, from its model. */
 function differences(scenario, first) {
@@ -26,6 +38,7 @@ function differences(scenario, first) {
   );
   const parts = [
     otherModel && (scenario.model || "edited model"),
+    [...state.pins, state].some((other) => howRun(other) !== howRun(first)) && howRun(scenario),
     ...names.map((name) => `${name} ${shown(scenario.set[name])}`),
   ];
   return (
@@ -71,15 +84,23 @@ function buildTable() {
 }
 
 /** Fill the table with the outcomes of the pinned scenarios, and last of the current one. */
-export function showPins(outcomes, unit) {
+export function showPins(outcomes, model) {
   const rows = $$("#pins tbody tr");
   if (rows.length !== outcomes.length || !state.pins.length) return;
-  $("#pins thead tr").cells[2 + COLUMNS.findIndex(([key]) => key === "infected")].textContent =
-    `Infections by ${unit} ${format(outcomes.at(-1).until, 6)}`;
+  const { whole, until } = outcomes.at(-1);
+  $("#pins thead tr").cells[2 + COLUMNS.findIndex(([key]) => key === "total")].textContent = whole
+    ? "Final size"
+    : `Infections by ${moment(model, until, 6)}`;
+  const text = (outcome, key, shown) =>
+    key === "peak_time" && model.calendar && outcome[key] != null
+      ? moment(model, outcome[key])
+      : shown(outcome[key]);
   const scenarios = [...state.pins, state];
   rows.forEach(({ cells }, i) => {
     cells[1].title = cells[1].textContent = differences(scenarios[i], scenarios[0]);
-    COLUMNS.forEach(([key, , shown], column) => (cells[column + 2].textContent = shown(outcomes[i][key])));
+    COLUMNS.forEach(
+      ([key, , shown], column) => (cells[column + 2].textContent = text(outcomes[i], key, shown)),
+    );
   });
 }
 
@@ -90,3 +111,9 @@ $("#pin").addEventListener("click", () => {
 });
 
 watch(["pins"], buildTable);
+onTheme(() => {
+  for (const [i, old] of $$("#pins .swatch").entries())
+    old.replaceWith(
+      swatch(i < state.pins.length ? { colour: INK, dash: i + 1, width: 1.5 } : { colour: INK }),
+    );
+});

@@ -1,16 +1,32 @@
 // Running the scenario whenever it changes, and showing the figures and the chart.
 
+import { moment } from "./shared/calendar.js";
+import { helpButton } from "./help.js";
 import { Chart } from "./charts/chart.js";
 import { $, html, showNotes, showProblem, update } from "./shared/dom.js";
 import { format, percent, ratio } from "./shared/numbers.js";
 import { showPins } from "./pins.js";
 import { Latest } from "./shared/server.js";
+import { showChosen } from "./controls/options.js";
 import { showValues } from "./controls/sliders.js";
-import { change, pick, state, watch } from "./shared/state.js";
+import { change, isDragging, pick, state, watch } from "./shared/state.js";
 
 export const RUN_KEYS = [
-  ...["model", "text", "set", "interventions", "until", "method", "dt", "seed", "pins"],
+  ...[
+    "model",
+    "text",
+    "time_unit",
+    "calendar",
+    "set",
+    "interventions",
+    "until",
+    "method",
+    "dt",
+    "seed",
+    "pins",
+  ],
   ...["view", "incidence", "effective", "x", "y", "of", "skip", "span", "runs"],
+  ...["by", "shares", "vary", "low", "high", "spread"],
 ];
 const CROWD = 1000; // the population offered to a model that is in fractions
 
@@ -26,26 +42,42 @@ export const preview = new Chart($("#preview"));
 const runs = new Latest("run", show, () => ($("#stage").ariaBusy = !model && !blocked));
 let model = null; // the description of the state's model, once there is one
 let blocked = false;
+let chosen = {}; // what the server made of the fields that are left empty
+let hurried = false; // whether the last request was made during a drag
+let plane = null; // the axes of the phase plane on show
+let more = () => ({});
 let listener = () => {};
 
-export const request = () => ({
-  ...pick(...RUN_KEYS),
-  until: state.until === "" ? model?.suggested.until : state.until,
-});
+export const request = () => ({ ...pick(...RUN_KEYS), automatic: state.until === "" });
 
-export function onValues(callback) {
-  listener = callback;
-}
+/** Send what `source` gives with each run, and call `callback` with each reply. */
+export const addToRuns = (source) => (more = source);
+export const onReply = (callback) => (listener = callback);
 
+/** During a drag the axes stand still, and the server leaves out what is slow. */
 export function run() {
   if (!model) return;
   $("#stage").ariaBusy = true;
-  runs.ask(request());
+  hurried = isDragging();
+  const held = hurried ? Object.entries(chosen).filter(([key]) => state[key] === "") : [];
+  runs.ask({ ...request(), ...more(), ...Object.fromEntries(held), quick: hurried });
+}
+
+/** The phase plane on axes that only grow during a drag. */
+function steadied([panel], quick) {
+  const widened = (key) => ({
+    ...panel[key],
+    min: Math.min(panel[key].min, plane[key].min),
+    max: Math.max(panel[key].max, plane[key].max),
+  });
+  plane = quick && plane ? { x: widened("x"), y: widened("y") } : { x: panel.x, y: panel.y };
+  return [{ ...panel, ...plane }];
 }
 
 /** Run `described` from now on. With none, wait for it, or show the `error` that the model has. */
 export function follow(described, error) {
   [model, blocked] = [described, Boolean(error)];
+  chosen = {};
   runs.cancel();
   $("#stage").ariaBusy = !error;
   if (error) dim(true, true);
@@ -60,8 +92,9 @@ function dim(view, figures) {
   $("#figures").classList.toggle("stale", figures);
 }
 
-function showFigures(outcome, unit) {
-  const { R0, R_initial, peak, peak_time, infected, final_size, herd_immunity, population } = outcome;
+function showFigures(outcome) {
+  const { R0, R_initial, peak, peak_time, infected, herd_immunity, population } = outcome;
+  const final_size = outcome.whole === false ? null : outcome.final_size; // as in the table of pins
   const size = final_size ?? infected;
   const share = (people) =>
     people != null &&
@@ -79,11 +112,7 @@ function showFigures(outcome, unit) {
       "peak",
       `Peak of ${outcome.peak_of}`,
       format(peak),
-      peak_time >= outcome.until
-        ? "still rising"
-        : peak_time
-          ? `${unit} ${format(peak_time)}`
-          : "at the start",
+      peak_time >= outcome.until ? "still rising" : peak_time ? moment(model, peak_time) : "at the start",
     ],
     [
       "size",
@@ -92,7 +121,7 @@ function showFigures(outcome, unit) {
       size == null
         ? "no flow is an infection"
         : final_size == null
-          ? `by ${unit} ${format(outcome.until, 6)}`
+          ? `by ${moment(model, outcome.until, 6)}`
           : share(size),
     ],
     [
@@ -108,7 +137,7 @@ function showFigures(outcome, unit) {
       html(
         "div",
         { "data-figure": key },
-        html("dt", { title: label }, label),
+        html("dt", {}, html("span", { title: label }, label), helpButton(key, label)),
         html("dd", { class: "value" }, value),
         html("dd", { class: "note", title: note || null }, note),
       ),
@@ -142,19 +171,20 @@ function show(reply, asked, newest) {
   if (asked.view !== state.view) return;
   dim(Boolean(reply.error), !reply.outcomes);
   if (reply.gone) return;
-  if (reply.values && newest) {
-    showValues(reply);
-    listener(reply);
-  }
+  if (reply.values && newest) showValues(reply);
+  if (reply.chosen) showChosen((chosen = reply.chosen));
+  listener(reply);
   const remedy = reply.error?.message.includes("whole people") && reply.values && wholePeople(reply);
   showProblem($("#problem"), remedy ? FRACTIONS : reply.error, remedy);
   if (reply.outcomes) {
-    showFigures(reply.outcomes.at(-1), model.time_unit);
-    showPins(reply.outcomes, model.time_unit);
+    showFigures(reply.outcomes.at(-1));
+    showPins(reply.outcomes, model);
   }
   if (reply.error) return;
-  (state.view === "model" ? preview : chart).show(reply.panels);
-  showNotes($("#notes"), reply.notes, reply.warnings);
+  const panels = state.view === "phase" ? steadied(reply.panels, asked.quick) : reply.panels;
+  (state.view === "model" ? preview : chart).show(panels);
+  // Warnings that came and went during a drag would resize the chart under the pointer.
+  if (!asked.quick) showNotes($("#notes"), reply.notes, reply.warnings);
 }
 
 watch(["view"], () => {
@@ -162,4 +192,5 @@ watch(["view"], () => {
   chart.show([]);
   showNotes($("#notes"));
 });
-watch(["log"], () => chart.redraw());
+watch(["log", "hidden"], () => chart.redraw());
+watch(["released"], () => hurried && run());

@@ -1,9 +1,13 @@
 // Panels on the page: each has a title, a legend that hides curves, and a readout for pointer and keys.
 
+import { helpButton } from "../help.js";
+import { toDays } from "../shared/calendar.js";
 import { html, update } from "../shared/dom.js";
 import { draw, swatch } from "./drawing.js";
+import { Handles } from "./handles.js";
 import { date, format } from "../shared/numbers.js";
 import { change, state } from "../shared/state.js";
+import { onTheme, theme } from "../shared/theme.js";
 
 const MOST_READ = 12; // rows in a readout
 
@@ -23,6 +27,9 @@ class Panel {
       onblur: () => this.read(null),
       onkeydown: (event) => this.step(event),
     });
+    this.canvas = html("div", { class: "canvas" });
+    this.handles = new Handles();
+    this.plot.append(this.canvas, this.handles.element);
     this.element = html("figure", {}, this.caption, this.plot);
     this.overlay = [];
     new ResizeObserver(([{ contentRect }]) => {
@@ -35,13 +42,16 @@ class Panel {
     this.panel = panel;
     const keys = panel.layers.filter((layer) => layer.label);
     const looks = keys.map(({ label, colour, dash, hollow }) => [label, colour, dash, hollow]);
-    const signature = JSON.stringify([panel.title, panel.small, panel.readout, looks]);
+    const signature = JSON.stringify([panel.title, panel.small, panel.readout, looks, theme().paper]);
     if (signature === this.signature) return;
     this.signature = signature;
-    this.element.className = `panel ${panel.small ? "small" : "main"}`;
+    this.element.className = `panel ${panel.small ? "small" : "main"}${panel.tall ? " tall" : ""}`;
     this.plot.ariaLabel = `Chart: ${panel.title}${panel.readout ? ". The arrow keys read its values." : ""}`;
     this.plot.tabIndex = panel.readout ? 0 : -1;
-    this.caption.replaceChildren(html("strong", {}, panel.title), ...keys.map((layer) => this.key(layer)));
+    this.caption.replaceChildren(
+      html("span", { class: "title" }, html("strong", {}, panel.title), helpButton(panel.about, panel.title)),
+      ...keys.map((layer) => this.key(layer)),
+    );
   }
 
   key(layer) {
@@ -70,10 +80,11 @@ class Panel {
 
   redraw() {
     if (!this.width) return;
-    for (const key of this.caption.querySelectorAll("button"))
+    for (const key of this.caption.querySelectorAll("button.key"))
       key.ariaPressed = !state.hidden.includes(key.dataset.key);
     this.drawn = draw(this.shown, this.width, this.height);
-    update(this.plot, [this.drawn.picture]);
+    update(this.canvas, [this.drawn.picture]);
+    this.handles.place(this.panel.x, this.panel.timeline && this.drawn);
     this.read(this.index);
   }
 
@@ -110,7 +121,9 @@ class Panel {
       const value = layer.y[nearest(layer.x, (x) => Math.abs(x - at))];
       return [swatch(layer), html("span", {}, layer.reads), html("b", {}, format(value, 4))];
     };
-    const heading = this.panel.x.dates ? date(at) : `${this.panel.readout} ${format(at, 4)}`;
+    const { x, readout: name } = this.panel;
+    const days = x.origin == null ? NaN : toDays(x, at) + 1e-6;
+    const heading = x.dates ? date(at) : `${name} ${format(at, 4)}${days < 2e6 ? `, ${date(days)}` : ""}`;
     const cursor = html("div", { class: "cursor" });
     const readout = html(
       "div",
@@ -131,6 +144,7 @@ export class Chart {
   constructor(container) {
     this.container = container;
     this.panels = [];
+    onTheme(() => this.show(this.panels.map(({ panel }) => panel)));
   }
 
   show(panels) {

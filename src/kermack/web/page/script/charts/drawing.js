@@ -1,9 +1,10 @@
 // One panel as SVG. Its look is all in attributes, so it is the same when saved as a file.
 
 import { svg } from "../shared/dom.js";
+import { LIGHT, theme, visible } from "../shared/theme.js";
 import { scale } from "./scales.js";
 
-export const [INK, MUTED, GRID] = ["#1b2733", "#5b6876", "#e9edf1"];
+export const INK = LIGHT.ink;
 export const FONT = "-apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, sans-serif";
 export const DASHES = ["", "7 4", "1.5 4", "10 4 2 4", "3 3", "14 5"];
 
@@ -23,6 +24,14 @@ function trace(xs, ys, X, Y) {
   return path;
 }
 
+/** The layer in a theme's colours. */
+const painted = (layer, look) => ({
+  ...layer,
+  colour: visible(layer.colour, look),
+  paper: look.paper,
+  opacity: layer.kind === "band" && look !== LIGHT ? layer.opacity + 0.12 : layer.opacity,
+});
+
 const stroke = (layer) => ({
   fill: "none",
   stroke: layer.colour,
@@ -34,8 +43,8 @@ const stroke = (layer) => ({
 });
 
 const dot = (layer) => ({
-  fill: layer.hollow ? "#fff" : layer.colour,
-  stroke: layer.hollow ? layer.colour : "#fff",
+  fill: layer.hollow ? layer.paper : layer.colour,
+  stroke: layer.hollow ? layer.colour : layer.paper,
   "stroke-width": layer.hollow ? 2 : 1,
 });
 
@@ -64,6 +73,19 @@ const MARKS = {
   bars(layer, { X, Y }) {
     const bar = (y, i) => `M${place(X(layer.x[i]) + 0.5, Y(0))}V${Y(y)}H${X(layer.x[i + 1]) - 0.5}V${Y(0)}z`;
     return svg("path", { d: layer.y.map(bar).join(""), fill: layer.colour, opacity: layer.opacity });
+  },
+
+  rows(layer, { X, Y }) {
+    const [up, down] = [-layer.thickness / 2, layer.thickness / 2];
+    const bar = (x, i) =>
+      x == null ? "" : `M${place(X(0), Y(layer.y[i] + up))}H${X(x)}V${Y(layer.y[i] + down) - 1}H${X(0)}z`;
+    return svg("path", { d: layer.x.map(bar).join(""), fill: layer.colour, "data-name": layer.name });
+  },
+
+  sticks(layer, { X, Y }) {
+    const stick = (x, i) =>
+      layer.y[i] == null || layer.high[i] == null ? "" : `M${place(X(x), Y(layer.y[i]))}V${Y(layer.high[i])}`;
+    return svg("path", { d: layer.x.map(stick).join(""), ...stroke(layer), "data-name": layer.name });
   },
 
   arrows(layer, { X, Y, box }) {
@@ -103,7 +125,12 @@ const MARKS = {
       y: box.top + 13 + 14 * row,
       "text-anchor": flipped ? "end" : null,
     };
-    const halo = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke", "stroke-linejoin": "round" };
+    const halo = {
+      stroke: layer.paper,
+      "stroke-width": 3,
+      "paint-order": "stroke",
+      "stroke-linejoin": "round",
+    };
     return svg(
       "g",
       { class: "moment" },
@@ -124,9 +151,9 @@ function placing(axis, from, to) {
   return Object.assign(at, { slope: (to - from) / (axis.high - axis.low) });
 }
 
-/** The picture, with the box of its axes and the function that places a value across it. */
-export function draw(panel, width, height) {
-  const { layers } = panel;
+/** The picture, with the box of its axes and the scale and the function that place a value across it. */
+export function draw(panel, width, height, look = theme()) {
+  const layers = panel.layers.map((layer) => painted(layer, look));
   const rows = Math.max(3, Math.min(8, Math.round(height / 42)));
   const y = scale(
     panel.y,
@@ -136,7 +163,10 @@ export function draw(panel, width, height) {
   const widest = LETTER * Math.max(...y.ticks.map((tick) => y.label(tick).length));
   const left = Math.max(MARGIN.left, widest + 10) + (panel.y.label ? 14 : 0);
   const box = { left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
-  const columns = Math.max(2, Math.min(11, Math.floor((box.right - left) / (panel.x.dates ? 95 : 55))));
+  const columns = Math.max(
+    2,
+    Math.min(11, Math.floor((box.right - left) / (panel.x.dates || panel.x.origin != null ? 95 : 55))),
+  );
   const x = scale(
     panel.x,
     layers.map((layer) => layer.x ?? []),
@@ -145,7 +175,7 @@ export function draw(panel, width, height) {
   const [X, Y] = [placing(x, box.left, box.right), placing(y, box.bottom, box.top)];
   const frame = { X, Y, box, captions: 0 };
   const clip = `clip-${Math.round(left)}-${width}-${height}-${Boolean(panel.y.log)}`; // equal names, equal shapes;
-  const text = (words, attributes) => svg("text", { fill: MUTED, ...attributes }, words);
+  const text = (words, attributes) => svg("text", { fill: look.muted, ...attributes }, words);
   const across = (tick) => {
     const words = x.label(tick);
     return text(words, {
@@ -166,11 +196,11 @@ export function draw(panel, width, height) {
     ),
     svg("path", {
       d: y.ticks.map((tick) => `M${left},${Math.round(Y(tick)) + 0.5}H${box.right}`).join(""),
-      stroke: GRID,
+      stroke: panel.y.names ? "none" : look.grid,
     }),
     svg("path", {
       d: `M${left},${box.bottom + 0.5}H${box.right}${x.ticks.map((tick) => `M${Math.round(X(tick)) + 0.5},${box.bottom}v4`).join("")}`,
-      stroke: "#aab4bf",
+      stroke: look.axis,
     }),
     y.ticks.map((tick) => text(y.label(tick), { x: left - 8, y: Y(tick) + 4, "text-anchor": "end" })),
     x.ticks.map(across),
@@ -182,20 +212,25 @@ export function draw(panel, width, height) {
     svg(
       "g",
       { "clip-path": `url(#${clip})` },
-      layers.map((layer) => MARKS[layer.kind](layer, frame)),
+      // Captions go over the curves.
+      layers
+        .toSorted((a, b) => Boolean(a.text) - Boolean(b.text))
+        .map((layer) => MARKS[layer.kind](layer, frame)),
     ),
   );
-  return { picture, box, X };
+  return { picture, box, X, x };
 }
 
 /** A layer's sample in a legend. */
-export function swatch(layer) {
+export function swatch(given, look = theme()) {
+  const layer = painted(given, look);
   const block = () =>
     svg("rect", { width: 18, height: 10, rx: 2, fill: layer.colour, opacity: layer.opacity });
   const samples = {
     points: () => svg("circle", { cx: 9, cy: 5, r: 4, ...dot(layer) }),
     band: block,
     bars: block,
+    rows: block,
   };
   const sample = samples[layer.kind]?.() ?? svg("path", { d: "M1,5H17", ...stroke(layer), opacity: null });
   return svg("svg", { class: "swatch", width: 18, height: 10, "aria-hidden": "true" }, sample);

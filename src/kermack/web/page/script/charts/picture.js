@@ -1,6 +1,7 @@
-// The chart as a file: the panels one under another, with their titles and legends.
+// The chart as a file: the panels one under another, with their titles and legends. It is light in either theme.
 
 import { svg } from "../shared/dom.js";
+import { LIGHT } from "../shared/theme.js";
 import { FONT, INK, draw, swatch } from "./drawing.js";
 
 const [WIDTH, EDGE, ROW] = [860, 18, 22];
@@ -18,12 +19,12 @@ function compose(panels) {
     for (const layer of panel.layers.filter((each) => each.label)) {
       const width = ruler.measureText(layer.label).width + 38;
       if (x + width > WIDTH) [x, y] = [EDGE, y + ROW];
-      put(x, y + 3, swatch(layer));
+      put(x, y + 3, swatch(layer, LIGHT));
       put(x + 24, y + 12, svg("text", {}, layer.label));
       x += width;
     }
-    const height = panel.small ? 170 : 380;
-    put(EDGE, y + ROW, draw(panel, WIDTH - 2 * EDGE, height).picture);
+    const height = panel.small && !panel.tall ? 170 : 380;
+    put(EDGE, y + ROW, draw(panel, WIDTH - 2 * EDGE, height, LIGHT).picture);
     y += ROW + height + EDGE;
   }
   const attributes = {

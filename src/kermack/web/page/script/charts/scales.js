@@ -1,5 +1,6 @@
 // Axes: from the values to be shown to their places, ticks and labels.
 
+import { toDays, toTime } from "../shared/calendar.js";
 import { compact, date, format, roundUp, rounded } from "../shared/numbers.js";
 
 const DECADES = 16; // the most that a log axis shows
@@ -67,8 +68,32 @@ function logarithmic([least, most], count) {
   };
 }
 
+/** Times, with ticks on round dates. */
+function dated(axis, range, count) {
+  const plain = linear(axis, range, count);
+  const [first, last] = [plain.low, plain.high].map((time) => toDays(axis, time));
+  if (!(last - first >= 3 && last < 2e6)) return plain;
+  const days = linear({ dates: true, tight: true, free: true }, [first, last], count).ticks;
+  const labels = new Map(days.map((day) => [toTime(axis, day), date(day)]));
+  return { ...plain, ticks: [...labels.keys()], label: (time) => labels.get(time) };
+}
+
+/** A row for each name, from the top down. */
+function named({ names }) {
+  const short = (name) => (name.length > 16 ? `${name.slice(0, 15)}…` : name);
+  return {
+    low: 0,
+    high: names.length,
+    ticks: names.map((_, i) => i + 0.5),
+    label: (row) => short(names[row - 0.5]),
+    share: (row) => 1 - row / names.length,
+  };
+}
+
 /** A scale for `lists` of values, with at most about `count` ticks. `share` gives a value's place, from 0 to 1. */
 export function scale(axis, lists, count) {
+  if (axis.names) return named(axis);
   const range = extent(lists, axis.log);
+  if (axis.origin != null) return dated(axis, range, count);
   return axis.log ? logarithmic(range, count) : linear(axis, range, count);
 }

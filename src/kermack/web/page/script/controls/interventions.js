@@ -54,7 +54,10 @@ function showList() {
   const written = model?.interventions ?? [];
   const note = written.length
     ? `In the model file: ${written.join(", ")}.`
-    : !state.interventions.length && "None yet. Close the schools, or vaccinate.";
+    : state.interventions.length
+      ? state.interventions.some((entry) => typeof entry.at === "number") &&
+        "Drag it along the chart's time axis."
+      : "None yet. Close the schools, or vaccinate.";
   $("#interventions").replaceChildren(
     ...state.interventions.map(item),
     note ? html("li", { class: "muted" }, note) : "",
@@ -64,7 +67,10 @@ function showList() {
 function arrange() {
   for (const part of $$("[data-action]", form)) part.hidden = part.dataset.action !== field.action.value;
   for (const part of $$("[data-timing]", form)) part.hidden = part.dataset.timing !== field.timing.value;
-  $("#start-label").textContent = field.timing.value === "at" ? `Time (${model.time_unit}s)` : "Condition";
+  $("#start-label").textContent =
+    field.timing.value === "at"
+      ? `Time (${model.time_unit}s)${model.calendar ? " or date" : ""}`
+      : "Condition";
   $("#amount-label").textContent = field.action.value === "set" ? "New value" : "How many";
 }
 
@@ -151,7 +157,11 @@ form.addEventListener("change", ({ target }) => {
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const entry = readForm();
-  const { error } = await ask("export", { ...pick("model", "text"), interventions: [entry], file: "model" });
+  const { error } = await ask("export", {
+    ...pick("model", "text", "time_unit", "calendar"),
+    interventions: [entry],
+    file: "model",
+  });
   showProblem($("#intervention-problem"), error);
   if (error || !dialog.open) return;
   dialog.close();

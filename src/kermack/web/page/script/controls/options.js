@@ -6,8 +6,12 @@ import { change, state, watch } from "../shared/state.js";
 const tabs = $$("#views [role=tab]");
 const fields = $$("[data-state]");
 let suggested = {};
+let strata = [];
 
 function edit(field) {
+  if (field.dataset.state === "vary") return change({ vary: field.value, low: "", high: "" });
+  // A date changes with each digit of its year.
+  if (field.type === "date" && field.value && field.value < "1000") return;
   const [key, inner] = field.dataset.state.split(".");
   const number = field.type === "number" && field.value !== "";
   const value = field.type === "checkbox" ? field.checked : number ? field.valueAsNumber : field.value;
@@ -15,16 +19,32 @@ function edit(field) {
   if (!field.validity.badInput) change({ [key]: inner ? { ...state[key], [inner]: value } : value });
 }
 
-function showFields() {
+function showFields(_, restored) {
   for (const field of fields) {
     const [key, inner] = field.dataset.state.split(".");
     const value = inner ? state[key][inner] : state[key];
     if (field.type === "checkbox") field.checked = Boolean(value);
     else if (field.tagName === "SELECT") field.value = value || (suggested[key] ?? "");
-    else if (field !== document.activeElement) field.value = value ?? "";
+    else if (restored || field !== document.activeElement) field.value = value ?? "";
   }
   $("#dt-field").hidden = !["discrete", "binomial"].includes(state.method);
   $("#seed-field").hidden = state.view !== "ensemble" && !["exact", "binomial"].includes(state.method);
+  const stratified = state.view === "series" && strata.includes(state.by);
+  $("#by-field").hidden = state.view !== "series" || !strata.length;
+  $("#shares-field").hidden = !stratified;
+  $("#of-field").hidden =
+    !stratified && !["spectrum", "ensemble", "sweep", "sensitivity"].includes(state.view);
+  $("#knots-field").hidden = ["", "none"].includes(state.drift);
+  $("#particles-field").hidden = !state.chance;
+  if (restored && (state.time_unit || state.calendar)) $("#clock").open = true;
+  if (restored && (state.drift || state.chance || state.forecast)) $("#fit-kinds").open = true;
+}
+
+/** Show what the server chose for the fields that are left empty. */
+export function showChosen({ until, vary, low, high }) {
+  for (const [key, value] of Object.entries({ until, low, high }))
+    if (value != null) $(`[data-state=${key}]`).placeholder = value;
+  if (vary) $("[data-state=vary]").value = suggested.vary = vary;
 }
 
 function showView() {
@@ -38,7 +58,18 @@ function showView() {
 }
 
 export function buildOptions(model) {
-  suggested = model.suggested;
+  suggested = { ...model.suggested, time_unit: model.time_unit };
+  strata = Object.keys(model.strata);
+  $("[data-state=by]").replaceChildren(
+    new Option("all together", ""),
+    ...strata.map((name) => new Option(`by ${name}`, name)),
+  );
+  offer(
+    $("[data-state=vary]"),
+    model.quantities.map(({ name }) => name),
+  );
+  $("#own-calendar").textContent =
+    model.written.calendar && `The model's own start is ${model.written.calendar}.`;
   for (const select of $$(".of-compartment")) offer(select, model.compartments);
   $("#controls .unit").textContent = `(${model.time_unit}s)`;
   $("[data-state=until]").placeholder = suggested.until;

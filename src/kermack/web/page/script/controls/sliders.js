@@ -1,63 +1,22 @@
 // A slider and a number box for each parameter and initial value.
 
 import { $, html } from "../shared/dom.js";
-import { roundUp, rounded } from "../shared/numbers.js";
-import { change, state, watch, writeAddress } from "../shared/state.js";
+import { rounded } from "../shared/numbers.js";
+import { change, drag, finish, state, watch } from "../shared/state.js";
+import { onTheme, visible } from "../shared/theme.js";
+import { Companion } from "./companions.js";
+import { evenTrack, fill, peopleTrack, powerTrack } from "./tracks.js";
 
 let rows = [];
-
-// A track says where a value lies on its slider, and which value a position means.
-
-function evenTrack({ min, max }, value) {
-  const reach = roundUp(Math.abs(value) * 3 || 1);
-  const high = max != null && (!value || max <= 20 * reach) ? max : Math.max(reach, (min ?? 0) + reach / 2);
-  const low =
-    min != null && min >= -20 * reach ? min : value < 0 || high <= 0 ? Math.min(-reach, high - reach) : 0;
-  const step = roundUp((high - low) / 500 || 1);
-  return {
-    min: low,
-    max: high,
-    step,
-    position: (v) => v,
-    value: (p) => rounded(p, 12),
-    holds: (v) => low <= v && v <= high,
-  };
-}
-
-/** A population spans many powers of ten. */
-function powerTrack({ min, max }, value) {
-  const [low, high] = [Math.max(min ?? 1, 1), max ?? Math.max(1e7, roundUp(10 * value))];
-  return {
-    min: 0,
-    max: 140,
-    step: 1,
-    position: (v) => (140 * Math.log(v / low)) / Math.log(high / low),
-    value: (p) => Math.max(low, Math.min(high, Math.round(rounded(low * (high / low) ** (p / 140), 2)))),
-    holds: (v) => low <= v && v <= high,
-  };
-}
-
-/** A compartment may start with one person or with everyone, so small values get more of the track. */
-function peopleTrack(population) {
-  const tidy = (v) => (population >= 20 ? Math.round(rounded(v, 3)) : rounded(v, 2));
-  return {
-    min: 0,
-    max: 200,
-    step: 1,
-    position: (v) => 200 * Math.sqrt(v / population),
-    value: (p) => Math.min(population, tidy(population * (p / 200) ** 2)),
-    holds: (v) => v >= 0 && v <= population,
-    population,
-  };
-}
+let companions = [];
 
 class Row {
   constructor(quantity, index) {
-    const { name, doc, written, colour } = (this.quantity = quantity);
+    const { name, doc, written } = (this.quantity = quantity);
     const about = [written && `= ${written}`, doc].filter(Boolean).join(", ");
     this.box = html("input", { type: "number", step: "any", id: `quantity-${index}`, "aria-label": name });
     this.slider = html("input", { type: "range", class: "slider", "aria-label": `${name} slider` });
-    if (colour) this.slider.style.setProperty("--colour", colour);
+    this.paint();
     const restore = {
       type: "button",
       class: "quiet restore",
@@ -73,7 +32,9 @@ class Row {
       this.slider,
     );
     this.slider.addEventListener("input", () => this.slide());
-    this.slider.addEventListener("change", writeAddress);
+    this.slider.addEventListener("pointerdown", drag);
+    this.slider.addEventListener("blur", finish);
+    this.box.addEventListener("blur", finish);
     this.box.addEventListener("input", () => this.type());
     this.box.addEventListener(
       "change",
@@ -82,15 +43,19 @@ class Row {
     this.box.addEventListener("blur", () => this.show(this.value, this.population, true));
   }
 
+  paint() {
+    if (this.quantity.colour) this.slider.style.setProperty("--colour", visible(this.quantity.colour));
+  }
+
   slide() {
     const value = this.track.value(this.slider.valueAsNumber);
-    change({ set: { ...state.set, [this.quantity.name]: value } }, true);
+    change({ set: { ...state.set, [this.quantity.name]: value } }, this.slider);
   }
 
   type() {
     const value = this.box.valueAsNumber;
     this.box.ariaInvalid = this.box.validity.badInput;
-    if (Number.isFinite(value)) change({ set: { ...state.set, [this.quantity.name]: value } });
+    if (Number.isFinite(value)) change({ set: { ...state.set, [this.quantity.name]: value } }, this.box);
   }
 
   restore() {
@@ -139,18 +104,17 @@ class Row {
         chosen === value || Number.isInteger(value) ? value : rounded(value, Math.abs(value) < 1e6 ? 6 : 10);
       box.ariaInvalid = false;
     }
-    slider.ariaValueText = box.value;
-    slider.style.setProperty(
-      "--share",
-      `${(100 * (slider.value - slider.min)) / (slider.max - slider.min || 1)}%`,
-    );
+    fill(slider, box.value);
   }
 }
 
 export function buildSliders(model) {
   rows = model.quantities.map((quantity, index) => new Row(quantity, index));
+  const rowOf = (name) => rows.find((row) => row.quantity.name === name);
+  companions = model.companions.map((each, i) => new Companion(each, rowOf(each.of), model.time_unit, i));
+  const family = (row) => [row, ...companions.filter((each) => each.row === row)].map((each) => each.element);
   for (const kind of ["parameter", "compartment"]) {
-    const elements = rows.filter((row) => row.quantity.kind === kind).map((row) => row.element);
+    const elements = rows.filter((row) => row.quantity.kind === kind).flatMap(family);
     const fixed = model.fixed[kind].length
       ? `Edit ${model.fixed[kind].join(", ")} under Model.`
       : elements.length
@@ -159,20 +123,26 @@ export function buildSliders(model) {
     $(`#${kind}s`).replaceChildren(...elements, fixed && html("p", { class: "muted" }, fixed));
   }
   for (const row of rows) row.show(row.quantity.value, model.population);
+  for (const each of companions) each.show();
 }
 
 /** Show what a run made of the values, some of which follow from others. */
-export function showValues({ values, population }) {
+export function showValues({ values, population, outcomes }) {
   for (const row of rows) row.show(values[row.quantity.name], population);
+  if (outcomes) for (const each of companions) each.calibrate(outcomes.at(-1).R0, values);
 }
 
 $("#reset").addEventListener("click", () => {
   for (const row of rows) Object.assign(row, { track: null, value: row.quantity.value });
+  for (const each of companions) each.track = null;
   change({ set: {} });
   rows[0]?.slider.focus({ preventScroll: true });
 });
 
-watch(["set"], () => {
+watch(["set"], (_, restored) => {
+  if (restored && document.activeElement.matches(".quantity [type=number]")) document.activeElement.blur();
   $("#reset").hidden = !Object.keys(state.set).length;
   for (const row of rows) row.show(row.value, row.population);
+  for (const each of companions) each.show();
 });
+onTheme(() => rows.forEach((row) => row.paint()));

@@ -95,6 +95,20 @@ export function showProblem(box, error, ...remedies) {
 const capitalised = (text) =>
   text.replace(/^(the|this|there|a|an|no|it)\b/, (word) => word[0].toUpperCase() + word.slice(1));
 
+/** A remark above the figures, with any buttons; with no `content`, none. */
+export function showNotice(content, ...buttons) {
+  const close = {
+    type: "button",
+    class: "quiet",
+    "aria-label": "Close this note",
+    onclick: () => showNotice(""),
+  };
+  $("#notice").hidden = !content;
+  $("#notice").replaceChildren(
+    ...(content ? [html("p", {}, content), ...buttons, html("button", close, "×")] : []),
+  );
+}
+
 export function showNotes(box, notes = [], warnings = []) {
   const remarks = notes.length ? [html("p", {}, notes.join(" "))] : [];
   update(box, [...warnings.map((text) => html("p", { class: "warning" }, text)), ...remarks]);

@@ -8,6 +8,12 @@ const GONE = {
   error: { message: "The server does not answer", hint: "Start it again with: kermack serve" },
   gone: true,
 };
+const REFUSED = {
+  error: {
+    message: "The server does not know this link",
+    hint: "It may have been started again. Ask for the new link; what follows the # in this one can be added to it.",
+  },
+};
 
 let returned = () => {};
 
@@ -56,6 +62,7 @@ export async function ask(route, body, { signal, onProgress } = {}) {
   };
   try {
     const response = await fetch(`api/${route}`, { ...post, signal });
+    if (response.status === 403) return REFUSED;
     return await (onProgress ? lastLine(response, onProgress) : response.json());
   } catch {
     if (signal?.aborted) return null;

@@ -1,8 +1,10 @@
-// The scenario and the view, kept in the address so that a reload or a link brings them back.
+// The scenario and the view, kept in the address so that a reload, a link or Back brings them back.
 
 const DEFAULTS = {
   model: "", // a built-in name, or else
   text: "", // the text of a model file
+  time_unit: "", // in place of the model's own
+  calendar: "", // the date of time 0, likewise
   set: {},
   interventions: [],
   until: "",
@@ -17,6 +19,12 @@ const DEFAULTS = {
   x: "",
   y: "",
   of: "",
+  by: "",
+  shares: false,
+  vary: "",
+  low: "",
+  high: "",
+  spread: "",
   skip: "",
   span: "",
   runs: "",
@@ -24,51 +32,116 @@ const DEFAULTS = {
   data: "", // a built-in name, or the name of the file that this tab holds
   reading: {},
   observe: {},
+  columns: {}, // the law and the delay of each
   free: [],
   noise: "normal",
   start: "",
   difference: "",
   negative: "",
   param: "",
+  bounds: "",
+  prior: "",
+  drift: "",
+  knots: "",
+  chance: "",
+  particles: "",
+  forecast: "",
 };
-const VIEWS = ["series", "phase", "spectrum", "ensemble", "fit", "model"];
-const NUMBERS = ["until", "dt", "seed", "skip", "span", "runs"];
+const VIEWS = ["series", "phase", "spectrum", "ensemble", "sweep", "sensitivity", "fit", "model"];
+const NUMBERS = [
+  ...["until", "dt", "seed", "skip", "span", "runs"],
+  ...["low", "high", "spread", "knots", "particles", "forecast"],
+];
 const PAUSE = 350; // browsers limit how often a page may rewrite its address
 
 export const state = structuredClone(DEFAULTS);
 
 const listeners = [];
 let pending = null;
+let gesture = null; // whatever made the last step of the history, while it may still add to that step
+let dragging = false;
 
-/** Call `listener` with each change that touches one of `keys`. */
+/** Call `listener` with each change that touches one of `keys`, and whether it `restored` a whole scenario. */
 export function watch(keys, listener) {
   listeners.push({ keys, listener });
 }
 
-/** Change some keys. While `dragging`, the address is written only now and then. */
-export function change(patch, dragging = false) {
-  Object.assign(state, patch);
-  if (dragging) pending ??= setTimeout(writeAddress, PAUSE);
-  else writeAddress();
+function tell(patch, restored = false) {
   for (const { keys, listener } of listeners) {
-    if (keys.some((key) => key in patch)) listener(patch);
+    if (keys.some((key) => key in patch)) listener(patch, restored);
   }
 }
 
-export const replace = (scenario) => change({ ...structuredClone(DEFAULTS), ...scenario });
+/** Change some keys, as a step that Back undoes. Changes in a row from one `source`, as in a drag, are one step. */
+export function change(patch, source = null, restored = false) {
+  const continued = source !== null && source === gesture;
+  if (!continued) finish();
+  gesture = source;
+  Object.assign(state, patch);
+  if (!continued) writeAddress(true);
+  else if (source.type === "number") writeAddress();
+  else pending ??= setTimeout(writeAddress, PAUSE);
+  tell(patch, restored);
+}
+
+/** Change what follows from the last step, as part of it. */
+export function amend(patch, restored = false) {
+  Object.assign(state, patch);
+  writeAddress();
+  tell(patch, restored);
+}
+
+/** End the step that is under way. */
+export function finish() {
+  if (pending !== null) writeAddress();
+  gesture = null;
+}
+
+/** A pointer has taken hold of a control. Until it lets go, axes stand still; then watchers of "released" are told. */
+export function drag() {
+  dragging = true;
+}
+
+export const isDragging = () => dragging;
+
+function release() {
+  if (!dragging) return;
+  dragging = false;
+  finish();
+  tell({ released: true });
+}
+
+for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, release);
+
+/** The keys that differ, and always `set`, which tells a whole scenario from an edit of the text. */
+function differences(scenario) {
+  const differs = ([key, value]) => key === "set" || JSON.stringify(value) !== JSON.stringify(state[key]);
+  return Object.fromEntries(Object.entries(structuredClone({ ...DEFAULTS, ...scenario })).filter(differs));
+}
+
+export const replace = (scenario) => change(differences(scenario), null, true);
+
+/** Take on the scenario of the address that the browser has come to. The `first` time, everything is new. */
+export function arrive(scenario, first) {
+  clearTimeout(pending);
+  pending = gesture = null;
+  amend(first ? structuredClone({ ...DEFAULTS, ...scenario }) : differences(scenario), true);
+}
 
 export const pick = (...keys) => Object.fromEntries(keys.map((key) => [key, state[key]]));
 
 export const unset = (...keys) => Object.fromEntries(keys.map((key) => [key, DEFAULTS[key]]));
 
-export function writeAddress() {
+function writeAddress(step = false) {
   clearTimeout(pending);
   pending = null;
   const parts = Object.entries(state)
     .filter(([key, value]) => key === "seed" || JSON.stringify(value) !== JSON.stringify(DEFAULTS[key]))
     .map(([key, value]) => [key, typeof value === "string" ? value : JSON.stringify(value)]);
+  const address = `#${new URLSearchParams(parts)}`;
+  if (address === location.hash) return step && (gesture = null);
   try {
-    history.replaceState(null, "", `#${new URLSearchParams(parts)}`);
+    history[step ? "pushState" : "replaceState"](null, "", address);
   } catch {
     pending = setTimeout(writeAddress, 10 * PAUSE); // Safari refuses once its limit is reached
   }
@@ -82,6 +155,7 @@ const isPin = (pin) =>
 const SHAPES = {
   pins: listOf(isPin),
   interventions: listOf(isObject),
+  columns: (value) => isObject(value) && Object.values(value).every(isObject),
   hidden: listOf(isText),
   free: listOf(isText),
 };

@@ -40,16 +40,16 @@ export function upload(file, limit = LIMIT) {
   });
 }
 
-/** Call `take` with the file that is chosen after a click on `button`. */
+/** Call `take` with the files that are chosen after a click on `button`. */
 export function onChoice(button, input, take) {
   button.addEventListener("click", () => input.click());
   input.addEventListener("change", async () => {
-    if (input.files.length) await take(input.files[0]);
+    if (input.files.length) await take([...input.files]);
     input.value = "";
   });
 }
 
-/** Call `take` with a file that is dropped anywhere on the page. */
+/** Call `take` with the files that are dropped anywhere on the page. */
 export function onDrop(take) {
   const hover = (event, over) => {
     if (!event.dataTransfer.types.includes("Files")) return;
@@ -60,6 +60,6 @@ export function onDrop(take) {
   addEventListener("dragleave", (event) => event.relatedTarget || hover(event, false));
   addEventListener("drop", (event) => {
     hover(event, false);
-    if (event.dataTransfer.files.length) take(event.dataTransfer.files[0]);
+    if (event.dataTransfer.files.length) take([...event.dataTransfer.files]);
   });
 }

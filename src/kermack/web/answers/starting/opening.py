@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import kermack as km
-from kermack.web.messages import Fields, Json, Scenario, Source, actions, bare, limits
+from kermack.web.answers.describe import calendar
+from kermack.web.answers.starting.attachments import MissingFilesError, decoded, standing_alone
+from kermack.web.messages import Fields, Json, Scenario, Source, actions, bare, failure, limits
 
 _SCENARIO_KEY = re.compile(r"^[ \t]*+(model *+=|\[++ *+(model|baseline|scenarios)\b)", re.MULTILINE)
 
@@ -25,7 +26,7 @@ def first_scenario(model: km.Model | str | os.PathLike[str], changes: Json) -> J
                 and Path(model).is_file()
                 and os.path.getsize(model) <= limits.REQUEST_BYTES
             ):
-                text = _decoded(Path(model).read_bytes())
+                text = decoded(Path(model).read_bytes())
     if _is_scenario_file(text):
         assert not isinstance(model, km.Model)
         return _of_scenarios(km.Scenarios.load(model), changes)["scenario"]  # type: ignore[no-any-return]
@@ -37,12 +38,17 @@ def first_scenario(model: km.Model | str | os.PathLike[str], changes: Json) -> J
 
 def opened(request: Fields) -> Json:
     """A file from the browser. A faulty model opens too, since the editor is the place to mend it."""
-    text = _decoded(request.content("content"))
+    text = decoded(request.content("content"))
     if text.lstrip().startswith("<"):
         return {"scenario": {"text": km.loads(text).to_toml()}}
-    if _is_scenario_file(text):
-        return _of_scenarios(km.Scenarios.loads(text), {})
-    return {"scenario": {"text": text or "\n"}}
+    files = {each.text("name"): each.content("content") for each in request.parts("files", limits.FILES)}
+    scenarios = _is_scenario_file(text)
+    try:
+        text, used = standing_alone(text, files, scenarios)
+    except MissingFilesError as error:
+        return {"error": failure(error)["error"] | {"missing": error.names}}
+    found = _of_scenarios(km.Scenarios.loads(text), {}) if scenarios else {"scenario": {"text": text or "\n"}}
+    return found | {"used": list(dict.fromkeys(used))}
 
 
 def _is_scenario_file(text: str) -> bool:
@@ -54,18 +60,10 @@ def _is_scenario_file(text: str) -> bool:
     return True
 
 
-def _decoded(raw: bytes) -> str:
-    try:
-        text = raw.decode(json.detect_encoding(raw))  # UTF-8, -16 or -32, with or without a mark
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
-
-
 def _of_scenarios(file: km.Scenarios, changes: Json) -> Json:
     """The last scenario is the current one, and those before it are pinned."""
     document, models = file.to_dict(), file.models(**changes)
-    view = document.get("view", {})
+    view = dict(document.get("view", {}))
     scenarios = []
     for name, model in list(models.items())[: limits.PINS + 1]:
         holders = [document.get("scenarios", {}).get(name, {}), document]
@@ -73,6 +71,12 @@ def _of_scenarios(file: km.Scenarios, changes: Json) -> Json:
         shown = view.get("baseline", name) if name == "baseline" else name
         scenarios.append({"name": str(shown), **_as_changes(model, sources)})
     *pins, current = scenarios
+    methods = view.pop("methods", None)
+    for pin, how in zip(pins, methods if isinstance(methods, list) else [], strict=False):
+        pin |= {key: how[key] for key in ("method", "dt", "seed") if isinstance(how, dict) and key in how}
+    for pin in pins:  # all scenarios share the current one's clock
+        pin.pop("time_unit", None)
+        pin.pop("calendar", None)
     del current["name"]
     options = {
         key: value for key, value in file.options.items() if key in ("until", "method", "dt", "seed", "runs")
@@ -96,7 +100,10 @@ def _as_changes(model: km.Model, sources: Iterable[Source]) -> Json:
     wanted = model.to_dict()
     for source in filter(any, sources):
         with contextlib.suppress(km.KermackError):
-            start = source.load().to_dict()
+            own = source.load()
+            clock = {"time_unit": model.time_unit} if model.time_unit != own.time_unit else {}
+            clock |= {"calendar": calendar(model)} if model.start != own.start else {}
+            start = own.to_dict()
             values = {
                 name: bare(entry)
                 for section in ("parameters", "compartments")
@@ -104,7 +111,8 @@ def _as_changes(model: km.Model, sources: Iterable[Source]) -> Json:
                 if entry != start.get(section, {}).get(name)
             }
             added = wanted.get("interventions", [])[len(start.get("interventions", [])) :]
-            changes = {**source._asdict(), "set": values, "interventions": [_unnamed(each) for each in added]}
+            changes: Json = {"model": source.model, "text": source.text, **clock, "set": values}
+            changes["interventions"] = [_unnamed(each) for each in added]
             rebuilt = Scenario.of(Fields(changes)).model().to_dict()
             kept = start.get("interventions", []) + added == wanted.get("interventions", [])
             if kept and rebuilt | {"interventions": None} == wanted | {"interventions": None}:

@@ -1,0 +1,1 @@
+"""Data: reading them, setting the curve against them, and fitting."""
