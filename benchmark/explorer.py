@@ -19,16 +19,15 @@ from playwright.sync_api import sync_playwright
 # A message posted from an animation frame arrives once that frame has been painted.
 DRAG = """async (moves) => {
   const slider = document.querySelector("[data-name=beta] .slider");
-  const curve = () => [...document.querySelectorAll("#chart path[data-name]")].map((p) => p.getAttribute("d")).join();
   slider.dispatchEvent(new PointerEvent("pointerdown", { bubbles: true }));
   const times = [];
+  // A move is drawn when the figures change, which they do with the curve and at no other time.
+  new MutationObserver(() => window.answered?.()).observe(document.querySelector("#figures"), {
+    characterData: true, subtree: true,
+  });
   for (let move = 0; move < moves; move++) {
     await new Promise((resolve) => setTimeout(resolve, 10 + (move * 7) % 17));
-    const before = curve();
-    const drawn = new Promise((resolve) => {
-      const observer = new MutationObserver(() => curve() !== before && resolve(observer.disconnect()));
-      observer.observe(document.querySelector("#chart"), { attributes: true, childList: true, subtree: true });
-    });
+    const drawn = new Promise((resolve) => (window.answered = resolve));
     slider.value = 0.6 + (move % 100) / 100;
     const start = performance.now();
     slider.dispatchEvent(new Event("input", { bubbles: true }));

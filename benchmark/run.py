@@ -39,6 +39,8 @@ WORK = [
     ("switzerland", "a posterior of 10 unknowns; it must mix", inference.switzerland),
     ("germany", "a posterior of 16 unknowns; target 120 s", inference.germany),
     ("explorer", "from input to redraw; target 50 ms", explorer.latency),
+    ("explorer", "the same in the phase plane", lambda: explorer.latency(100, "phase")),
+    ("explorer", "thirty visitors at once; all must be answered", explorer.classroom),
     ("growth", "ten times the size", growth.growth),
     ("flows", "the exact engine with many flows", growth.many_flows),
 ]

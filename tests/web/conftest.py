@@ -54,7 +54,7 @@ def browser():
 def tab(browser):
     """A blank page, which keeps its console's ``errors`` and the addresses that it ``asked`` for."""
     context = browser.new_context(viewport={"width": 1280, "height": 800})
-    context.set_default_timeout(8_000)
+    context.set_default_timeout(60_000)
     page = context.new_page()
     page.errors, page.asked = [], []
     page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))

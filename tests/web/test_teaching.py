@@ -131,12 +131,18 @@ def test_fitting_by_hand_and_then_with_a_law_a_drift_and_a_forecast(page):
 
 def test_the_phase_plane_moves_during_a_drag_and_is_whole_after_it(page):
     view(page, "Phase plane")
-    before, others = curves(page), page.locator("#chart path[data-name='other starts']")
+    run, nullcline = (
+        page.locator(f"#chart path[data-name='{name}']").first for name in ("this run", "dI/dt = 0")
+    )
+    before = [each.get_attribute("d") for each in (run, nullcline)]
     dragged(page, page.get_by_role("slider", name="beta"), 20, release=False)
-    expect(others).to_have_count(0)
-    assert curves(page) != before
+    expect(run).not_to_have_attribute("d", before[0])
+    expect(nullcline).not_to_have_attribute("d", before[1])
     page.mouse.up()
-    expect(others).to_have_count(8)
+    after = curves(page)
+    page.reload()
+    expect(run).to_be_attached()
+    assert curves(page) == after
     view(page, "Sweep")
     page.get_by_label("Vary").select_option("gamma")
     expect(page.locator("#chart strong")).to_have_text(["I for each gamma", "Peak of I", "Final size"])

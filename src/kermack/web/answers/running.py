@@ -55,14 +55,15 @@ def _results(request: Fields, reply: Json) -> Json:
     warnings = [*own.simulation.warnings, *drawing.warnings]
     if wanted.view == "fit":  # a run draws the model's observations, but a fit estimates their spreads
         warnings = [text for text in warnings if "is drawn without" not in text]
+    alone = wanted.view == "sensitivity" or wanted.quick  # the pins are in the table, but are not drawn
     outcomes, pinned, studies = [], [], {}
     for pin in pins(request):
         name, outcome, theirs = pin.text("name"), {}, Drawing([])
         try:
-            asked = Wanted.from_(pin.with_({"quick": None}))
+            asked = Wanted.from_(pin)
             study = studies[name] = Study.of(Scenario.of(pin), asked.run)
             outcome = study.outcome
-            theirs = theirs if wanted.view == "sensitivity" else study.drawing(asked)
+            theirs = theirs if alone else study.drawing(asked)
             told = [*study.simulation.warnings, *theirs.warnings, *study.analysis.warnings]
             known = [*warnings, *own.analysis.warnings]
             warnings += [f"{name}: {text}" for text in told if text not in known]
@@ -72,7 +73,7 @@ def _results(request: Fields, reply: Json) -> Json:
         pinned.append((name, theirs))
     if wanted.view in ("series", "model") and not request.flag("quick"):
         warnings += _cautions(own, studies)
-    drawing = overlaid(drawing, pinned) if wanted.view != "sensitivity" else drawing
+    drawing = drawing if alone else overlaid(drawing, pinned)
     return {
         "outcomes": _compared([*outcomes, own.outcome]),
         "panels": drawing.panels,

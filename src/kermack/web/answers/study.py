@@ -29,7 +29,7 @@ class Wanted(NamedTuple):
     of: str
     by: str
     shares: bool
-    quick: bool  # a slider is on the move
+    quick: tuple[str, ...]  # during a drag, the compartments of the phase plane
 
     @classmethod
     def from_(cls, request: Fields) -> Wanted:
@@ -37,7 +37,8 @@ class Wanted(NamedTuple):
         incidence, effective, shares = (
             view == "series" and request.flag(key) for key in ("incidence", "effective", "shares")
         )
-        quick = view == "phase" and request.flag("quick")
+        plane = request.text("x"), request.text("y")
+        quick = plane if view == "phase" and request.flag("quick") and all(plane) else ()
         of, by = request.text("of"), request.text("by")
         return cls(view, Run.of(request), views.Call.of(request), incidence, effective, of, by, shares, quick)
 
@@ -102,8 +103,10 @@ class Study:
         model, call = self.model, wanted.call
         if wanted.view == "fit":
             return Drawing([])
+        if wanted.view == "phase" and wanted.quick:
+            return views.path(model, list(wanted.quick), wanted.run.until)
         if wanted.view == "phase":
-            return views.phase(call.result(model, **{"starts": 1} if wanted.quick else {}))
+            return views.phase(call.result(model))
         if wanted.view == "spectrum":
             return views.spectrum(call.result(model))
         if wanted.view == "ensemble":

@@ -27,6 +27,7 @@ VIEWS = ("series", "phase", "spectrum", "ensemble", "sweep", "sensitivity", "fit
 _CURVES = 40
 _PATHS = 20  # single runs drawn behind an ensemble's bands
 _BINS = 30
+_PATH_TIMES, _STRIDE = 4000, 0.008  # of the view, between the points of a quick path
 _SAMPLES = 256  # for the Sobol indices
 _LEVELS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
@@ -152,6 +153,22 @@ def by_stratum(drawing: Drawing, run: Any, of: str, by: str, shares: bool) -> Dr
     return Drawing([main, *others], [*drawing.notes, *notes], drawing.warnings)
 
 
+def _own_path(x: Any, y: Any) -> list[Json]:
+    return [
+        layer("line", x, y, INK, label="this run", name="this run", pinned=True, own=True),
+        layer("points", x[:1], y[:1], INK, size=3.5, own=True),
+    ]
+
+
+def path(model: km.Model, names: list[str], until: float) -> Drawing:
+    """The model's own run in the phase plane, and nothing else: quick enough for each move of a slider."""
+    run = km.simulate(model, until=until, every=until / _PATH_TIMES)
+    x, y = (run[name] for name in names)
+    steps = np.hypot(*(np.diff(each, prepend=each[0]) / (np.ptp(each) or 1) for each in (x, y)))
+    kept = np.union1d(np.unique(np.cumsum(steps) // _STRIDE, return_index=True)[1], [len(x) - 1])
+    return Drawing([panel("", {}, {}, _own_path(x[kept], y[kept]))])
+
+
 def phase(result: Any) -> Drawing:
     colours, (first, *others) = km.colours(result.model), result.trajectories
     layers = []
@@ -169,8 +186,7 @@ def phase(result: Any) -> Drawing:
         key, colour = f"d{name}/dt = 0", colours.get(name.partition("[")[0], MUTED)
         for index, (x, y) in enumerate(lines):
             layers.append(layer("line", x, y, colour, width=1.6, name=key, label=None if index else key))
-    layers.append(layer("line", first.x, first.y, INK, label="this run", pinned=True))
-    layers.append(layer("points", first.x[:1], first.y[:1], INK, size=3.5))
+    layers += _own_path(first.x, first.y)
     for point in result.equilibria:
         label = ", ".join(filter(None, [point.kind, point.stability]))
         label = "" if any(each.get("label") == label for each in layers) else label
@@ -191,7 +207,9 @@ def phase(result: Any) -> Drawing:
     )
     title = f"{result.of[1]} against {result.of[0]}"
     return Drawing(
-        [panel(title, across, up, layers, about="phase")], result.to_dict()["notes"], result.warnings
+        [panel(title, across, up, layers, about="phase", of=result.of)],
+        result.to_dict()["notes"],
+        result.warnings,
     )
 
 

@@ -5,6 +5,7 @@ import { helpButton } from "./help.js";
 import { Chart } from "./charts/chart.js";
 import { $, html, showNotes, showProblem, update } from "./shared/dom.js";
 import { format, percent, ratio } from "./shared/numbers.js";
+import { forgetPlane, planeOnShow, showPlane } from "./plane.js";
 import { showPins } from "./pins.js";
 import { Latest } from "./shared/server.js";
 import { showChosen } from "./controls/options.js";
@@ -44,7 +45,6 @@ let model = null; // the description of the state's model, once there is one
 let blocked = false;
 let chosen = {}; // what the server made of the fields that are left empty
 let hurried = false; // whether the last request was made during a drag
-let plane = null; // the axes of the phase plane on show
 let more = () => ({});
 let listener = () => {};
 
@@ -60,24 +60,15 @@ export function run() {
   $("#stage").ariaBusy = true;
   hurried = isDragging();
   const held = hurried ? Object.entries(chosen).filter(([key]) => state[key] === "") : [];
-  runs.ask({ ...request(), ...more(), ...Object.fromEntries(held), quick: hurried });
-}
-
-/** The phase plane on axes that only grow during a drag. */
-function steadied([panel], quick) {
-  const widened = (key) => ({
-    ...panel[key],
-    min: Math.min(panel[key].min, plane[key].min),
-    max: Math.max(panel[key].max, plane[key].max),
-  });
-  plane = quick && plane ? { x: widened("x"), y: widened("y") } : { x: panel.x, y: panel.y };
-  return [{ ...panel, ...plane }];
+  const plane = hurried && state.view === "phase" ? planeOnShow() : {};
+  runs.ask({ ...request(), ...more(), ...Object.fromEntries(held), quick: hurried, ...plane });
 }
 
 /** Run `described` from now on. With none, wait for it, or show the `error` that the model has. */
 export function follow(described, error) {
   [model, blocked] = [described, Boolean(error)];
   chosen = {};
+  forgetPlane();
   runs.cancel();
   $("#stage").ariaBusy = !error;
   if (error) dim(true, true);
@@ -181,14 +172,15 @@ function show(reply, asked, newest) {
     showPins(reply.outcomes, model);
   }
   if (reply.error) return;
-  const panels = state.view === "phase" ? steadied(reply.panels, asked.quick) : reply.panels;
-  (state.view === "model" ? preview : chart).show(panels);
+  if (state.view === "phase") showPlane(reply.panels, asked, (panels) => chart.show(panels));
+  else (state.view === "model" ? preview : chart).show(reply.panels);
   // Warnings that came and went during a drag would resize the chart under the pointer.
   if (!asked.quick) showNotes($("#notes"), reply.notes, reply.warnings);
 }
 
 watch(["view"], () => {
   runs.cancel();
+  forgetPlane();
   chart.show([]);
   showNotes($("#notes"));
 });
