@@ -59,16 +59,17 @@ _CHOICES = {
     "--weeks": "iso|mmwr",
 }
 _TEXTS = {
-    "--against", "--as-of", "--at", "--baseline", "--bounds", "--by", "--difference", "--drift", "--encoding",
-    "--from", "--hub", "--kind", "--levels", "--location", "--missing", "--observe", "--origins", "--outcome",
+    "--against", "--as-of", "--at", "--baseline", "--bounds", "--by", "--control", "--difference", "--drift", "--encoding",
+    "--from", "--hub", "--kind", "--levels", "--location", "--maximize", "--minimize", "--missing", "--observe", "--origins", "--outcome",
     "--param", "--prior", "--reference-date", "--scenario", "--scheduler", "--separator", "--set", "--sheet",
-    "--start", "--target", "--time", "--title", "--to", "--values", "--vary", "--when", "--where",
+    "--start", "--subject-to", "--target", "--time", "--title", "--to", "--values", "--vary", "--when", "--where",
 }  # fmt: skip
 _CALLS = {
     "--json": "to_dict()",
     "--out": "to_csv()",
     "--plot": "plot()",
     "--report": "km.report()",
+    "--save": "model.save()",
     "--target-r0": "km.calibrate(model, R0=...)",
 }
 _NEGATIONS = {"--no-browser", "--no-intervals", "--no-log", "--no-outcomes"}
@@ -80,6 +81,7 @@ _PHRASES = {
     "set (--set)": ("set() or --set", "--set"),
     "--start, or replace(start=...)": ("--start, or replace(start=...)", "--start"),
     "kermack data shows": ("km.data shows", "kermack data shows"),
+    "see kermack analyze": ("see km.analyze", "see kermack analyze"),
     "with fit --holdout": ("with fit and --holdout", "with --holdout"),
     "Repeat --where for each": ("Give --where a list, with an entry for each", "Repeat --where for each"),
     "repeat --where for each": ("give --where a list, with an entry for each", "repeat --where for each"),

@@ -13,7 +13,12 @@ if TYPE_CHECKING:
         pooled_deviation as pooled_deviation,
     )
     from .nowcast import MAX_REVISIONS as MAX_REVISIONS, newest_shares as newest_shares
-    from .observations import Observations as Observations, Observing as Observing, parts_of as parts_of
+    from .observations import (
+        Holding as Holding,
+        Observations as Observations,
+        Observing as Observing,
+        parts_of as parts_of,
+    )
     from .series import Series as Series, listing as listing
     from .weekdays import weekdays_of as weekdays_of
 else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict, cast
 
@@ -14,6 +15,7 @@ from kermack.base.arrays import Flags, Floats
 from kermack.base.errors import InputError
 from kermack.base.methods import STEPPING, STOCHASTIC, method_named
 from kermack.base.progress import tell
+from kermack.compiler.lowering import trigger_nodes
 from kermack.engines.observing import LEAST_MEAN, Grid, Observer, Reading, merged_times
 from kermack.engines.protocol import Layout, Status
 from kermack.engines.running import Batch, Runner, Trace
@@ -21,6 +23,7 @@ from kermack.inference.observing import Observations, Series, groups_of, weekday
 from kermack.inference.search import free_r0 as threshold, unknowns
 from kermack.inference.search.local import Priors
 from kermack.inference.search.walks import Knots, Walk, with_levels
+from kermack.model.bounds import is_date
 from kermack.model.equations import START, Handles
 from kermack.model.model import Model
 
@@ -106,9 +109,7 @@ class Problem:
         self.earliest = described[len(named)].low if self.floats else line.origin
         start: Any = ("clock" if line.dated else "run") if self.floats else None
         # A date stays put while the model's clock moves.
-        self._dates = [
-            i for i, name in enumerate(named) if start == "clock" and unknowns.is_date(name, model)
-        ]
+        self._dates = [i for i, name in enumerate(named) if start == "clock" and is_date(name, model)]
         self.handles = Handles(start, tuple(walk.name for walk in walks))
         latest = described[len(named)].high if self.floats else line.origin
         step = self.dt or (1.0 if self.method == "discrete" else None)
@@ -194,6 +195,30 @@ class Problem:
         found = np.full((len(values), len(self.groups)), np.nan)
         found[:, [bool(group.spread) for group in self.groups]] = values[:, self.space.used :]
         return found
+
+    def ceilings(self, values: Floats) -> Floats:
+        """By run and walk, the log of the factor that takes a drifting parameter to its maximum."""
+        parameters, known = (
+            self.model._system.declared.parameters,
+            dict(zip(self.vary, self.numbers(values).T, strict=True)),
+        )
+        return np.column_stack([
+            np.log(parameters[name].high / known.get(name, np.full(len(values), np.max(self.model.parameters[name]))))
+            for name in self.handles.drifting
+        ])  # fmt: skip
+
+    @property
+    def initial(self) -> Flags:
+        """Which unknowns act only through the initial state, or are moments."""
+        system, graph = self.running._system, self.graph
+        roots = [node for c in system.channels for node in (c.rate, c.noise) if node is not None]
+        roots += [
+            *(n for each in system.triggers for n in trigger_nodes(each)),
+            *(n for each in self.measures for n in each.nodes),
+        ]
+        idle = set(self.vary) - {graph[n].data for n in graph.beneath(roots) if graph[n].op == "input"}
+        names = itertools.zip_longest(self.space.unknowns, self.vary)
+        return np.array([each.kind == "time" or name in idle for each, name in names])
 
     def origin(self, point: Floats) -> float:
         """The time of the initial state."""

@@ -1,0 +1,1 @@
+"""What a Jupyter notebook shows beside results: models and progress."""
