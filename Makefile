@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint platforms arm64 benchmark
 
 demo: $(VENV)/.core
 	$(BIN)/kermack fit sir boarding-school --set N=763 --set I=1 --observe in_bed=I --free beta,gamma --plot fit.png
@@ -16,6 +16,13 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+platforms: $(VENV)/.platforms
+	$(BIN)/python .ci/kernels.py
+	$(BIN)/python .ci/wheels.py
+
+arm64: $(VENV)/.platforms
+	$(BIN)/python .ci/arm64.py
+
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmark/run.py $(ONLY)
 
@@ -26,7 +33,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint $(VENV)/.platforms: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
