@@ -54,8 +54,24 @@ def emulated():
     root, site, pins = unpacked("arm64", "python3", "libstdc++6"), FOLDER / "site", FOLDER / "pins.txt"
     python = (root / "usr/bin/python3").resolve()
     pins.write_text("".join(f"{each.name}=={each.version}\n" for each in metadata.distributions()))
-    where = ["--python-platform", "aarch64-manylinux_2_36", "--python-version", python.name.removeprefix("python")]
-    done = uv_pip("install", "--target", site, *where, "--only-binary", ":all:", "-r", "pyproject.toml", "--constraints", pins)
+    where = [
+        "--python-platform",
+        "aarch64-manylinux_2_36",
+        "--python-version",
+        python.name.removeprefix("python"),
+    ]
+    done = uv_pip(
+        "install",
+        "--target",
+        site,
+        *where,
+        "--only-binary",
+        ":all:",
+        "-r",
+        "pyproject.toml",
+        "--constraints",
+        pins,
+    )
     if done.returncode:
         raise SystemExit(done.stderr)
     return [qemu, "-cpu", "neoverse-n1", "-L", root, python], site

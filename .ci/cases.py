@@ -46,7 +46,9 @@ def main_job():
     """The README's command."""
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(StringIO()) as out:
         picture = Path(folder, "fit.png")
-        line = "fit sir boarding-school --set N=763 --set I=1 --observe in_bed=I --free beta,gamma --json --plot"
+        line = (
+            "fit sir boarding-school --set N=763 --set I=1 --observe in_bed=I --free beta,gamma --json --plot"
+        )
         assert cli.main([*line.split(), str(picture)]) == 0
         assert picture.read_bytes().startswith(b"\x89PNG")
     fit = json.loads(out.getvalue())

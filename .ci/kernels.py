@@ -67,7 +67,7 @@ def undefined(code):
 
 
 def check(platform, triple, target, allowed):
-    control = 'declare void @absent()\ndefine void @kernel() {\ncall void @absent()\nret void\n}'
+    control = "declare void @absent()\ndefine void @kernel() {\ncall void @absent()\nret void\n}"
     assert undefined(object_file(triple, control, target.cpu, target.features)) == {"absent"}
 
     host, compile_here, texts, needed = jit.target(), jit.machine_code, {}, set()

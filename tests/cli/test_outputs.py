@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 
 import pandas as pd
 import pytest
@@ -110,6 +111,17 @@ def test_a_wide_table_fits_and_keeps_every_number(monkeypatch, width):
     )
     assert max(map(len, text.splitlines())) <= width
     assert all(f"{cell:,}" in text for row in rows for cell in row[2:])
+
+
+@pytest.mark.parametrize("width", [79, 80, 81])
+def test_a_legacy_windows_console_splits_no_number(kermack, monkeypatch, width):
+    line = "sweep seir --set N=8000000,I=10 --vary beta=1,2"
+    numbers = set(re.findall(r"\d[\d,.]*\d", kermack(line).out))
+    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr("rich.console.detect_legacy_windows", lambda: True)
+    text = kermack(line).out
+    assert set(re.findall(r"\d[\d,.]*\d", text)) == numbers
+    assert max(map(len, text.splitlines())) < width
 
 
 def test_signs_that_the_encoding_lacks_are_spelled_before_aligning():

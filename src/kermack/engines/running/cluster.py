@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import functools
 import itertools
+import logging
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -23,7 +24,9 @@ from kermack.engines.running.plan import Plan
 T = TypeVar("T")
 
 _CONNECT = 3  # seconds
-_WITHOUT_WORKERS = 30  # seconds
+_PATIENCE = 30  # seconds, with a scheduler that is silent or has no worker
+_POLL = 0.25  # seconds
+_RESTART = "Check that it is up, and run again."
 _PIECES_PER_THREAD = 4
 _LARGEST_PIECE = 100_000  # runs
 
@@ -56,14 +59,25 @@ def connected(scheduler: Any) -> Iterator[Any]:
         client = distributed.Client(address, timeout=_CONNECT, set_as_default=False)
     except (OSError, ValueError, RuntimeError, AssertionError):
         raise InputError(f"no Dask scheduler answers at {address}", hint) from None
-    with client:
+    log = logging.getLogger("distributed.client")
+
+    def hushed(_: logging.LogRecord) -> bool:
+        """Dask logs a traceback for each try to reach a scheduler that has gone."""
+        return False
+
+    log.addFilter(hushed)
+    try:
         yield client
+    finally:
+        with contextlib.suppress(OSError, CancelledError):
+            client.close(timeout=_CONNECT)
+        log.removeFilter(hushed)
 
 
 def spread(plan: Plan, scheduler: Any, task: Callable[..., T], *args: Any) -> Iterator[T]:
     """``task(piece, *args)`` for the pieces of a plan, in order."""
     with connected(scheduler) as client:
-        threads = max(1, sum(client.nthreads().values()))
+        threads = _threads(client, "Simulating")
         size = min(_LARGEST_PIECE, max(8, -(-plan.runs // (threads * _PIECES_PER_THREAD))))
         starts = range(0, plan.runs, size)
         calls = ((plan.piece(start, start + size)._replace(threads=1), *args) for start in starts)
@@ -126,56 +140,75 @@ def _on_cluster(
     client: Any, task: Callable[..., T], calls: Iterable[Sequence[Any]], count: int, title: str
 ) -> Iterator[T]:
     """Dask redoes the work of a worker that is lost."""
-    ahead, calls, pending = (
-        2 * _PIECES_PER_THREAD * max(1, sum(client.nthreads().values())),
-        iter(calls),
-        deque[Any](),
-    )
+    ahead, calls, pending = 2 * _PIECES_PER_THREAD * _threads(client, title), iter(calls), deque[Any]()
     try:
         for done in range(count):
-            for args in itertools.islice(
-                calls, ahead - len(pending)
-            ):  # bound, since Dask would look inside them
-                pending.append(
-                    client.submit(
-                        functools.partial(_on_worker, __version__, task, *args), pure=False, retries=0
-                    )
-                )
-            yield _result(client, pending[0], title, done / count)
+            for args in itertools.islice(calls, ahead - len(pending)):
+                bound = functools.partial(_on_worker, __version__, task, *args)  # or Dask would look inside
+                with _explained(client):
+                    pending.append(client.submit(bound, pure=False, retries=0))
+            yield _awaited(client, functools.partial(client.gather, pending[0]), title, done / count)
             pending.popleft()
     finally:
         for future in pending:
             future.release()
 
 
-def _ends_soon(future: Any) -> bool:
-    """Dask's own timeout can race with the answer, and lose it."""
-    for _ in range(50):
-        if future.done():
-            return True
-        time.sleep(0.005)
-    return False
+def _threads(client: Any, title: str) -> int:
+    return max(1, sum(_awaited(client, client.nthreads, title, 0.0).values()))
 
 
-def _result(client: Any, future: Any, title: str, fraction: float) -> Any:
-    staffed = time.monotonic()
-    while True:
+@contextlib.contextmanager
+def _explained(client: Any) -> Iterator[None]:
+    try:
+        yield
+    except KermackError:
+        raise
+    except Exception as error:
+        if client.status != "running" or type(error).__name__ == "CommClosedError":
+            raise ComputationError("the connection to the Dask scheduler was lost", _RESTART) from None
+        raise ComputationError(
+            f"the cluster could not finish the work: {type(error).__name__}: {error}",
+            "Check that the scheduler is up, and that kermack is installed on every worker.",
+        ) from None
+
+
+def _begun(client: Any, call: Callable[..., Any]) -> Future[Any]:
+    """A call of the client's, left to its own thread. Made directly, it would wait for ever on a frozen scheduler."""
+
+    async def answer() -> Any:
+        return await call(asynchronous=True)
+
+    with _explained(client):
+        if client.status != "running":
+            raise ConnectionError
+        return asyncio.run_coroutine_threadsafe(answer(), client.loop.asyncio_loop)
+
+
+def _awaited(client: Any, call: Callable[..., Any], title: str, fraction: float) -> Any:
+    """The answer to a call, however long it takes, so long as the scheduler answers and has workers."""
+    answer, roll = _begun(client, call), None
+    heard = staffed = 0.0  # seconds ago, counting only waits: this process too may be suspended
+    try:
         tell(f"{title} on the cluster", fraction)
-        try:
-            if _ends_soon(future):
-                return future.result()
-        except KermackError:
-            raise
-        except Exception as error:
-            raise ComputationError(
-                f"the cluster could not finish the work: {type(error).__name__}: {error}",
-                "Check that the scheduler is up, and that kermack is installed on every worker.",
-            ) from None
-        with contextlib.suppress(OSError):
-            if client.status == "running" and client.nthreads():
-                staffed = time.monotonic()
-        if time.monotonic() - staffed > _WITHOUT_WORKERS:
-            raise ComputationError(
-                f"the cluster has had no worker for {_WITHOUT_WORKERS} seconds",
-                "Start one with `dask worker ADDRESS`.",
-            )
+        while not (wait([answer], _POLL).done or answer.cancelled()):
+            tell(f"{title} on the cluster", fraction)
+            heard, staffed = heard + _POLL, staffed + _POLL
+            if roll and roll.done():
+                with _explained(client):
+                    heard, staffed, roll = 0.0, 0.0 if roll.result() else staffed, None
+            roll = roll or _begun(client, client.nthreads)
+            if heard > _PATIENCE:
+                raise ComputationError(
+                    f"the Dask scheduler has not answered for {_PATIENCE} seconds", _RESTART
+                )
+            if staffed > _PATIENCE and not heard:
+                raise ComputationError(
+                    f"the cluster has had no worker for {_PATIENCE} seconds",
+                    "Start one with `dask worker ADDRESS`.",
+                )
+        with _explained(client):
+            return answer.result()
+    finally:
+        for each in filter(None, (answer, roll)):
+            each.cancel()

@@ -29,9 +29,13 @@ def render(sections: Sequence[Section], stream: TextIO) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     folded = stream.isatty() or "COLUMNS" in os.environ
     width = max(shutil.get_terminal_size().columns, _NARROWEST) if folded else _UNLIMITED
-    styled = stream.isatty() and not Console(file=stream).legacy_windows
+    legacy = Console(file=stream).legacy_windows
+    width -= legacy  # such a console breaks a line that reaches its last column
+    styled = stream.isatty() and not legacy
     page = io.StringIO()
-    console = Console(file=page, width=width, height=25, force_terminal=styled, force_jupyter=False)
+    console = Console(
+        file=page, width=width, height=25, force_terminal=styled, force_jupyter=False, legacy_windows=False
+    )
     for index, section in enumerate(sections):
         if index:
             console.line()
