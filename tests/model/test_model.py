@@ -57,8 +57,9 @@ def test_the_model_by_age_has_reciprocal_contacts_and_n_people():
     meetings = model.parameters["size"][:, None] * model.parameters["C"]
     np.testing.assert_allclose(meetings, meetings.T)
     assert model.population == pytest.approx(1e5)
-    assert km.analyze(model).R0 == pytest.approx(
-        0.035 / 0.2 * np.linalg.eigvals(model.parameters["C"]).real.max()
+    assert (
+        pytest.approx(0.035 / 0.2 * np.linalg.eigvals(model.parameters["C"]).real.max())
+        == km.analyze(model).R0
     )
 
 

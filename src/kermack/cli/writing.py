@@ -41,7 +41,12 @@ def convert(model: Any, output: str, **options: Any) -> None:
 @command(
     argument("model", "The model to start with; sir by default.", required=False),
     option("port", int, "N", "The port to listen on; 0 takes any that is free."),
-    option("host", str, "ADDRESS", "Serve a class: an address of this computer, or 0.0.0.0. The link has a token."),
+    option(
+        "host",
+        str,
+        "ADDRESS",
+        "Serve a class: an address of this computer, or 0.0.0.0. The link has a token.",
+    ),
     negation("browser", "Only print the address."),
     *CHANGES,
     examples=["serve seir --set N=10000"],

@@ -25,6 +25,7 @@ VARYING = LIVE | {"control", "held", "from", "to"}
 
 _TIMING = ("at", "every", "when", "until", "end", "duration", "last")
 _COSTLY = ("exp", "log", "sin", "cos", "tanh")
+_MOST_FORCING = 16  # more would not stay near the registers
 _ROUNDING = LOGICAL | {"floor", "mod", "whole"}
 
 
@@ -207,7 +208,7 @@ class Program:
             if n in plain
             and graph[n].op in _COSTLY
             and all(m in plain or not self.live(m) for m in graph.beneath([n]))
-        ]
+        ][:_MOST_FORCING]
         self.jumpy = any(
             graph[n].op in (*COMPARISONS, "floor") and graph.reads(n, STATEFUL)
             for n in graph.beneath(self.rates)

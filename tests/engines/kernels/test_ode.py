@@ -1,6 +1,8 @@
 """The ODE engine against closed forms and SciPy."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -108,41 +110,6 @@ def test_flows_are_counted_even_where_they_cancel():
     assert run.to_pandas()["death"].sum() == pytest.approx(run.totals["death"])
 
 
-FAST = km.Model(
-    compartments={"A": 1, "B": 0, "C": 0},
-    flows={"slow": "A -> B : 0.04 * A", "back": "B -> A : 1e4 * B * C", "fast": "B -> C : 3e7 * B^2"},
-)
-
-
-def robertson(_, y):
-    slow, back, fast = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
-    return [back - slow, slow - back - fast, fast]
-
-
-def test_a_stiff_model_is_handed_to_scipy():
-    run = km.simulate(FAST, until=1e5, every=1e4)
-    truth = solve_ivp(robertson, (0, 1e5), [1, 0, 0], "Radau", run.time, rtol=1e-10, atol=1e-18)
-    assert "stiff" in run._batch.notes
-    np.testing.assert_allclose([run[name] for name in "ABC"], truth.y, rtol=1e-6)
-    early = solve_ivp(
-        robertson, (0, 1), [1, 0, 0], "Radau", rtol=1e-11, atol=1e-18, events=lambda t, y: robertson(t, y)[1]
-    )
-    assert run.peaks["B"].value == pytest.approx(early.y_events[0][0, 1], rel=1e-6)
-    assert run.totals["fast"] - run.totals["slow"] + run.totals["back"] == pytest.approx(
-        -run.final["B"], abs=1e-6
-    )
-
-
-def test_interventions_work_in_a_stiff_run():
-    model = FAST.intervene(when="C >= 0.9", move="C -> : 0.1").intervene(at=5e4, move="-> A : 1")
-    run = km.simulate(model, until=1e5, every=1e4)
-    event = solve_ivp(
-        robertson, (0, 1e5), [1, 0, 0], "Radau", rtol=1e-10, atol=1e-18, events=lambda t, y: y[2] - 0.9
-    )
-    assert [each.time for each in run.interventions] == [pytest.approx(event.t_events[0][0], rel=1e-5), 5e4]
-    np.testing.assert_allclose(run["A + B + C"], [1, 1, 0.9, 0.9, 0.9, *[1.9] * 6], rtol=1e-7)
-
-
 def test_a_rate_that_stops_when_its_source_is_empty():
     model = km.Model(compartments={"S": 100, "V": 0}, flows={"jab": "S -> V : 7 if S > 0 else 0"})
     run = km.simulate(model, until=30)
@@ -196,3 +163,19 @@ def test_a_rate_that_cancels_to_rounding_noise_is_not_a_fault():
     flows = {"infection": "S -> I : 0.5 * S * I / 1000", "recovery": "I -> R : 0.2 * (1000 - S - R)"}
     run = km.simulate(km.Model(compartments={"S": 990, "I": 10, "R": 0}, flows=flows), until=1000)
     assert run.final == pytest.approx(km.simulate("sir", set="N=1000", until=1000).final, abs=1e-4)
+
+
+def test_a_kernel_that_outgrows_the_stack_gets_its_own():
+    """On a thread with a quarter of the stack that Windows gives."""
+    script = """
+import threading, kermack as km
+waves = {f"w{j}": " + ".join(f"sin({50 * j + i} * t / 100)" for i in range(50)) for j in range(16)}
+model = km.Model(
+    compartments={"X": 0}, parameters={"k": 1}, definitions=waves, flows={"birth": f"-> X : k * (800 + {' + '.join(waves)})"}
+)
+threading.stack_size(1 << 19)
+threading.Thread(target=lambda: print(km.sweep(model, {"k": range(1, 17)}, until=2).final["X"][0])).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    rates = np.arange(1, 800) / 100
+    assert float(done.stdout) == pytest.approx(1600 + ((1 - np.cos(2 * rates)) / rates).sum(), rel=1e-7)

@@ -249,6 +249,16 @@ def test_rows_that_count_since_the_last():
     )
 
 
+def test_a_weekly_column_among_daily_rows():
+    run = km.simulate(CITY.set(beta=0.5, N=50_000), until=56)
+    weekly = np.full(56, np.nan)
+    weekly[6::7] = run["new(infection)"][1:].reshape(8, 7).sum(axis=1)
+    data = {"day": run.time[1:], "ill": run["I"][1:], "cases": weekly}
+    given = {"set": "N=50000", "observe": "ill=I,cases=new(infection)", "free": "beta", **QUICK}
+    assert warned(km.fit(CITY, data, **given), "only about every 7 rows")
+    assert values(km.fit(CITY, data, interval="since-last", **given)) == approx({"beta": 0.5}, rel=1e-4)
+
+
 def test_rows_in_weeks_and_rates_per_day():
     given = {"set": "N=50000", "free": "R0", **COUNTS}
     assert warned(km.fit(CITY, FILES / "weeks.csv", **given, **QUICK), "--data-unit week")

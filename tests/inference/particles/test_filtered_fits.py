@@ -159,6 +159,17 @@ def test_dates_strata_stages_an_intervention_a_delay_and_noise_together():
     assert fit.plot() is not None
 
 
+def test_weekdays_leave_rt_alone():
+    law = "cases ~ poisson(weekday(new(infection)) + 0.01)"
+    model = km.load("sir").set(N=500, I=5, beta=0.6, gamma=0.2)
+    run = km.simulate(model, method="binomial", dt=1, until=28, seed=2, start="2021-03-01")
+    data = {"date": run.dates[1:], "cases": run["new(infection)"][1:]}
+    fit = km.fit(
+        model, data, observe=law, free="beta", method="binomial", dt=1, particles=200, start="2021-03-01"
+    )
+    assert fit.Rt.value[-1] == pytest.approx(fit.derived["R0"].value * run.final["S"] / 500, rel=0.3)
+
+
 def test_a_drift_follows_a_fall_in_transmission():
     town = sir(20_000, 20)
     run = km.simulate(

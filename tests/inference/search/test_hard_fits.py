@@ -21,6 +21,13 @@ def test_a_latent_period_that_is_nearly_stiff(sigma):
     assert values(fit) == approx({"beta": 0.6}, rel=1e-3)
 
 
+@pytest.mark.parametrize("sigma", [1e5, 1e7])
+def test_a_stiff_fit_has_the_intervals_of_the_model_that_it_tends_to(sigma):
+    stiff, limit = town(EXACT, LATENT.set(sigma=sigma), noise="poisson"), town(EXACT, noise="poisson")
+    for name, estimate in limit.estimates.items():
+        assert tuple(stiff.estimates[name]) == approx(tuple(estimate), rel=1e-3)
+
+
 def test_a_rate_that_grows_without_limit_leaves_the_other_intervals_whole():
     fit = town(EXACT, LATENT, free="beta,sigma", noise="poisson", starts=1)
     assert warned(fit, "sigma has no upper limit") and not warned(fit, "no effect")

@@ -121,13 +121,13 @@ class Weights:
         for row, arg in zip(self._table[1:], args, strict=False):
             row[: self.count] = np.ravel(arg)
         header = struct.pack("2Qd", address(self._table), self._table.shape[1], seen)
-        _weigher(law, self._target).call(header, None)
+        _weigher(law, self._target).call(header, 0)
 
     def choose(self, rng: np.random.Generator) -> Weighed:
         """Draw each group's ancestors, and begin the weights anew. Where none has any, all go on."""
         figures, ancestors = np.empty((self.groups, 3)), np.zeros(self.count + 1, np.int64)
         figures[:, 2] = rng.random(self.groups)
         buffers = map(address, (self._table, self._spare, figures, ancestors))
-        _chooser(self._target).call(struct.pack("6Q", *buffers, self.groups, self.size), None)
+        _chooser(self._target).call(struct.pack("6Q", *buffers, self.groups, self.size), 0)
         self.logs[:] = 0
         return Weighed(figures[:, 0], figures[:, 1], ancestors[:-1])

@@ -228,7 +228,8 @@ def _cautions(
         yield f"{found[0].upper()}{found[1:]}{others}. So the log-likelihood may be far too low. {remedy}"
     row = int(columns["effective_size"].argmin())
     scarce, (series, own) = columns["effective_size"][row], _row(problem, row)
-    where = f'At {label(series.time[own])}, "{series.column}" leaves about {number(max(scarce, 1), 2)} of {size:,} particles that count'
+    left = f"about {number(max(scarce, 1), 2)} of {size:,} particles that count"
+    where = f'At {label(series.time[own])}, "{series.column}" leaves {left}'
     if not error <= _NOISY and not math.isnan(error):
         yield (
             f"The filter is noisy: its standard error is {number(error, 2)}, and the log-likelihood is probably too low. "
