@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-import shlex
+import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -16,6 +16,7 @@ from kermack.cli.meter import Meter
 from kermack.cli.options import DRAWING, NEGATED, OUTPUT, flag_of
 from kermack.cli.paths import check_outputs
 from kermack.cli.target import calibrated, check_reached
+from kermack.views.text import command_line
 
 if TYPE_CHECKING:
     from kermack.base.result import Result
@@ -58,7 +59,8 @@ class Command(NamedTuple):
                 result = self._call(given)
                 if result is None:
                     return 0
-                return _present(_steps(result, wanted, drawing, shlex.join(["kermack", *arguments])), meter)
+                typed = command_line(["kermack", *arguments], os.name == "nt")
+                return _present(_steps(result, wanted, drawing, typed), meter)
             finally:
                 meter.clear()
                 texts = [*getattr(result, "warnings", ()), *(str(each.message) for each in caught)]

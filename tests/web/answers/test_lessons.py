@@ -188,3 +188,14 @@ def test_a_scenario_file_opens_with_its_model_and_tables(ask):
     files = [{"name": name, "content": packed(text)} for name, text in texts.items()]
     scenario = ask("open", content=packed(plans), files=files)["scenario"]
     assert [each["R_initial"] for each in ask("run", **scenario)["outcomes"]] == pytest.approx([3.465, 6.93])
+
+
+def test_the_command_is_quoted_for_the_visitors_system(ask):
+    closing = [{"when": "I >= 0.1 and t % 7 < 5", "set": {"beta": "beta / 2"}}]
+    posix, windows = (
+        ask("export", file="command", model="sir", view="series", interventions=closing, windows=each)
+        for each in (False, True)
+    )
+    assert "--when 'I >= 0.1 and t % 7 < 5: beta=beta / 2'" in posix["command"]
+    assert windows["command"] == posix["command"].replace("'", '"')
+    assert windows["name"] == "command.cmd" and "t %% 7" in windows["content"]

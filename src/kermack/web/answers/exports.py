@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-import shlex
 from typing import Any
 
 import kermack as km
+from kermack.views.text import command_line, script
 from kermack.web.answers import lessons, running, tabs as views
 from kermack.web.answers.fits import asking
 from kermack.web.messages import (
@@ -151,8 +151,9 @@ def _command(request: Fields, scenario: Scenario) -> Json:
     if _MODEL_FILE in words:
         notes.append("Download Model into the same folder.")
     flags = [word for key, value in [*options, ("plot", f"{view}.png")] for word in _flag(key, value)]
-    line = shlex.join(["kermack", command, *words, *flags])
-    return {"name": "command.sh", "content": f"#!/bin/sh\n{line}\n", "command": line, "note": " ".join(notes)}
+    line = command_line(["kermack", command, *words, *flags], request.flag("windows"))
+    name, content = script(line, request.flag("windows"))
+    return {"name": name, "content": content, "command": line, "note": " ".join(notes)}
 
 
 def _flag(key: str, value: Any) -> list[str]:

@@ -12,7 +12,8 @@ const shownChart = () => ({ fit: fitChart, model: preview })[state.view] ?? char
 
 function exported(file) {
   const ofFit = file === "command" && state.view === "fit";
-  return ask("export", { ...request(), ...pick("log", "hidden", "data"), ...(ofFit && fitRequest()), file });
+  const asked = { ...request(), ...pick("log", "hidden", "data"), ...(ofFit && fitRequest()) };
+  return ask("export", { ...asked, file, windows: navigator.userAgent.includes("Windows") });
 }
 
 async function make(file) {
