@@ -17,6 +17,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import kermack as km
@@ -27,7 +28,7 @@ PINS = Path(__file__).with_name("surface.json")
 DOCS = Path(__file__).parents[1] / "docs"
 # The names that the samples below chose, and the levels of quantiles.
 USERS_OWN = re.compile(
-    r"[SIR](\[\w+\])?|N|beta|gamma|mu|force|infection|recovery|birth|[SIR]_death|age|day|in_bed|[\d.]+"
+    r"[SIR](\[\w+\])?|N|beta|gamma|mu|force|infection|recovery|birth|[SIR]_death|age|day|day <= 5|in_bed|06|US|[\d.]+"
 )
 
 
@@ -54,10 +55,35 @@ def samples():
     chance = {"method": "exact", "runs": 4, "seed": 1}
     school = {"observe": {"in_bed": "I"}, "free": ["beta", "gamma"], "starts": 1, "seed": 1}
     fit = km.fit(closed, "boarding-school", forecast=2, holdout=2, **school)
+    weeks = pd.date_range("2024-01-06", periods=6, freq="7D").strftime("%Y-%m-%d")
+    towns = pd.DataFrame({"date": weeks, "value": [9, 30, 80, 150, 160, 100]})
+    towns = pd.concat([towns.assign(location=name) for name in ("06", "US")])
+    slow = closed.set(beta=0.35, gamma=0.2).replace(start="2023-12-30")
+    weekly = {
+        "observe": "value ~ poisson(new(infection))",
+        "free": "beta",
+        "forecast": 1,
+        "starts": 1,
+        "seed": 1,
+    }
+    places = km.fit(slow, towns, each="location", **weekly)
+    past = km.backtest(slow, towns, each="location", origins=weeks[4], **weekly)
+    counted = {"observe": "in_bed ~ negbin(I + 0.1, 10)", "seed": 1}
+    plan = {
+        "minimize": "total(infection)",
+        "until": 10,
+        "starts": 1,
+        "param": "day=1",
+        "at": "day for 2: beta=1",
+    }
     return {
         "models": [km.models()],
         "show": [km.show(closed, at="3: beta=1"), km.show(model(strata={"age": ["young", "old"]}))],
-        "simulate": [km.simulate(closed, **closing), km.simulate(closed, method="exact", seed=1, **closing)],
+        "simulate": [
+            km.simulate(closed, **closing),
+            km.simulate(closed, method="exact", seed=1, **closing),
+            km.simulate(slow, **closing),
+        ],
         "simulate with runs": [km.simulate(closed, **chance, **closing)],
         "sweep": [
             km.sweep(closed, {"beta": [1, 2]}, **closing),
@@ -66,6 +92,7 @@ def samples():
         "compare": [
             km.compare(closed, "fewer: beta=1", **closing),
             km.compare(closed, "fewer: beta=1", **chance, **closing),
+            km.compare(fit, "fewer: beta=1", **closing),
         ],
         "analyze": [km.analyze(closed, efficacy=0.9), km.analyze(endemic, until=60), km.analyze(seasonal)],
         "course": [km.course(endemic, until=60)],
@@ -80,7 +107,22 @@ def samples():
         ],
         "sensitivity": [km.sensitivity(closed, {"beta": [1, 2], "gamma": [0.3, 0.5]}, samples=64, seed=1)],
         "data": [km.data("boarding-school")],
-        "fit": [fit, km.fit(closed, "boarding-school", noise="negbin", sample=100, **school)],
+        "fit": [
+            fit,
+            km.fit(closed, "boarding-school", noise="negbin", sample=100, **school),
+            km.fit(slow, towns, where="location=06", drift="beta", **weekly),
+        ],
+        "fit with each": [places],
+        "likelihood": [
+            km.likelihood(closed, "boarding-school", method=method, **counted) for method in ("ode", "exact")
+        ],
+        "backtest": [past],
+        "score": [km.score(past.to_hub(), towns)],
+        "optimize": [
+            km.optimize(slow, free="day", bounds="day=8:9", **plan),
+            km.optimize(closed, control="gamma every 5", bounds="gamma=0.4:0.5", **plan),
+            km.optimize(fit, free="day", subject_to="day <= 5", chance=0.9, **plan),
+        ],
         "compare_fits": [km.compare_fits({"one": fit, "other": fit})],
     }
 
@@ -212,7 +254,7 @@ def test_every_kind_of_result_has_a_sample():
         return set().union(*(kinds(child) for child in parent.__subclasses__())) or {parent}
 
     sampled = {type(results[0]) for results in samples().values()}
-    assert {kind for kind in kinds(Result) if kind.__module__.startswith("kermack.")} == sampled
+    assert {kind for kind in kinds(Result) if kind.__module__.startswith("kermack.")} <= sampled
 
 
 def test_the_python_page_names_everything_public():
@@ -222,7 +264,8 @@ def test_the_python_page_names_everything_public():
     assert [each for each in names if each.split(".")[-1] not in words] == []
     common = {"model", "warnings", "to_dict", "to_pandas", "to_csv", "plot"}
     for name in samples():
-        start = r"simulate\(model, runs=\)" if " " in name else rf"{name}\([^=`]*\)"
+        command, _, keyword = name.partition(" with ")
+        start = rf"{command}\([^=`]*{keyword}{'=' * bool(keyword)}\)"
         row = re.search(rf"^\| `{start}` \|(.*)", page, re.MULTILINE)[1]
         own = {
             found[1]

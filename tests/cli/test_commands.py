@@ -39,7 +39,7 @@ def test_flags_and_python_keywords_are_one_vocabulary(name):
         if each.default.rich_help_panel not in (DRAWING, OUTPUT)
     }
     own, passed_on = keywords(getattr(km, name)), {*Changes.__annotations__, *keywords(km.data)}
-    assert own - flags <= {"source", "out"}
+    assert own - flags <= {"source", "out", "chance"}  # which is of a fit, given in Python
     assert flags - own - passed_on <= {"model", "data", "file", "output", "target_r0", "ess"}
 
 

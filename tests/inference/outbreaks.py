@@ -51,3 +51,8 @@ def values(fit):
 
 def warned(fit, words):
     return any(words in warning for warning in fit.warnings)
+
+
+def besides_chance(fit):
+    """The warnings but that of chance, which is due wherever a few first cases are taken as known."""
+    return [warning for warning in fit.warnings if not warning.startswith("Chance matters")]

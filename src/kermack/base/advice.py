@@ -41,7 +41,7 @@ class Verbatim(str):
 _SWITCHES = {"--censored", "--log", "--nowcast", "--sample", "--stack", "--sum"}
 _NUMBERS = {
     "--dt", "--efficacy", "--ess", "--every", "--forecast", "--holdout", "--particles", "--paths", "--period",
-    "--port", "--replicates", "--rtol", "--runs", "--samples", "--seed", "--skip", "--spread", "--starts",
+    "--host", "--port", "--replicates", "--rtol", "--runs", "--samples", "--seed", "--skip", "--spread", "--starts",
     "--threads", "--until", "--year",
 }  # fmt: skip
 _NAMES = {"--cases", "--each", "--free", "--infected", "--of", "--people"}

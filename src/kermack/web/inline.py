@@ -24,11 +24,10 @@ class Served:
 
     def __init__(self, explorer: Any, browser: bool) -> None:
         self.address: str = explorer.address
-        self._explorer, self._port = explorer, explorer._socket.getsockname()[1]
+        self._explorer, self.port = explorer, explorer.port
         self._cell, self._run = running_cell()
         if browser:
-            config = explorer._server.config
-            config.app = _framed(config.app)
+            explorer.config.app = _framed(explorer.config.app)
         explorer.start()
         _running.append(self)
         atexit.register(self.stop)
@@ -64,7 +63,7 @@ def cleared(port: int, usual: int) -> int:
     """
     cell, run = running_cell()
     for each in list(_running):
-        if (cell and each._cell == cell and each._run != run) or each._port == port != usual:
+        if (cell and each._cell == cell and each._run != run) or each.port == port != usual:
             each.stop()
     if port == usual:
         try:

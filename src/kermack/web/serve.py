@@ -65,9 +65,9 @@ class Explorer:
 
         first = first_scenario(model, changes)
         self._socket, access = listening(host, port)
-        self.address = access.link
+        self.address, self.port = access.link, access.port
         self._work = Work()
-        config = uvicorn.Config(
+        self.config = uvicorn.Config(
             application(first, access, self._work),
             log_config=None,
             access_log=False,
@@ -78,7 +78,7 @@ class Explorer:
             timeout_keep_alive=60,
             timeout_graceful_shutdown=1,
         )
-        self._server = uvicorn.Server(config)
+        self._server = uvicorn.Server(self.config)
         self._thread = threading.Thread(target=self._server.run, args=([self._socket],), daemon=True)
 
     def start(self) -> None:

@@ -115,7 +115,7 @@ def test_bad_input(source, options, words):
 def test_the_plot_marks_both_periods():
     found = km.spectrum("sir-seasonal")
     _, below = found.plot()
-    marks = {line.get_label().split()[0]: line.get_xdata()[0] for line in below.lines}
+    marks = {str(line.get_label()).split()[0]: line.get_xdata()[0] for line in below.lines}
     assert (marks["natural"], marks["forcing"]) == pytest.approx((1 / found.natural_period, 1 / 365))
     assert km.picture(km.spectrum({"t": DAYS, "$a^$": wave(9, 1)}), log=True).startswith(b"\x89PNG")
 

@@ -274,3 +274,32 @@ def test_other_fits_give_intervals_too(fitting, running):
             starts=1,
         )
         assert 0 < best.interval[1] > best.interval[0]
+
+
+def test_a_control_cannot_stand_for_one_number():
+    given = {"control": "u every 20", "bounds": "u=0:0.9", "minimize": "peak(I)"}
+    with pytest.raises(km.InputError, match=r"peak\(u\) or integral\(u\)"):
+        km.optimize(SCHEDULED, subject_to="u <= 0.3", **given)
+    best = km.optimize(SCHEDULED, subject_to="peak(u) <= 0.3", **given)
+    assert best.controls["u"]["value"].max() == pytest.approx(0.3, abs=1e-4)
+    assert "a week early" not in best.outcomes  # it acts from time 0
+
+
+def test_a_free_initial_value_is_not_the_final_one():
+    best = km.optimize(SIR, free="R", bounds="R=0:0.9", minimize="R", subject_to="peak(I) <= 0.05")
+    assert any("R is its value at the end" in each for each in best.warnings)
+
+
+def test_a_stepped_plan_acts_on_a_step():
+    best = km.optimize(SIR, method="discrete", bounds="begin=0:61.3", **TIMED)
+    assert best.values["begin"] == pytest.approx(round(best.values["begin"]), abs=1e-9)
+    assert not any("inside a step" in each for each in best.warnings)
+
+
+@pytest.mark.parametrize(("start", "warned"), [(None, True), (0, False)])
+def test_a_fit_says_when_its_clock_is_not_that_of_the_data(start, warned):
+    run = km.simulate(SIR.set(N=1e6, I=100), until=30)
+    data = {"day": run.time[10:], "I": run["I"][10:].round()}
+    fit = km.fit(run.model, data, free="beta,I", noise="poisson", start=start, starts=1)
+    for found in (km.compare(fit, "less: beta=beta/2"), km.optimize(fit, starts=1, **TIMED)):
+        assert any("which is 10 in the data" in each for each in found.warnings) == warned

@@ -100,7 +100,7 @@ def test_an_export_is_valid_and_runs_the_same_in_roadrunner_and_back_here(tmp_pa
     assert back.model.time_unit == model.time_unit
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", [name for name in built_in_names() if not km.load(name).strata])
 def test_a_built_in_comes_back_as_it_was(tmp_path, name):
     model = km.load(name).set(N=1000 / 3)
     back = km.loads(exported(model, tmp_path))

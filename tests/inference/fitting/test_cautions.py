@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from inference.outbreaks import QUICK, SCHOOL, cases, counts, school, town, warned
+from inference.outbreaks import QUICK, SCHOOL, besides_chance, cases, counts, school, town, warned
 
 import kermack as km
 
 
 def test_a_sound_fit_has_no_warning():
-    assert town(counts(), noise="poisson").warnings == []
-    assert town(counts(size=8), noise="negbin").warnings == []
+    assert besides_chance(town(counts(), noise="poisson")) == []
+    assert besides_chance(town(counts(size=8), noise="negbin")) == []
 
 
 def test_a_bound_is_kept_and_named():

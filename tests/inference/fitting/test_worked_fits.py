@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from inference.outbreaks import SCHOOL, school, values, warned
+from inference.outbreaks import SCHOOL, besides_chance, school, values, warned
 from pytest import approx
 
 import kermack as km
@@ -19,7 +19,7 @@ def test_the_boarding_school():
     assert fit.derived["R0"] == approx((3.7200, 3.479, 3.976), abs=5e-4)
     assert fit.derived["herd_immunity"].value == approx(0.7312, abs=5e-5)
     assert fit.aic == approx(6 - 2 * fit.log_likelihood)
-    assert fit.warnings == []
+    assert besides_chance(fit) == []
     printed = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
     assert printed["estimates"]["beta"].keys() == printed["derived"]["R0"].keys() == {"value", "low", "high"}
     assert all(text in repr(fit) for text in ("1.665", "0.4476", "3.72", "73.1%"))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from inference.outbreaks import QUICK, cases, sir, values, warned
+from inference.outbreaks import QUICK, besides_chance, cases, sir, values, warned
 from pytest import approx
 from scipy import optimize, stats
 
@@ -42,7 +42,7 @@ def test_each_column_has_its_own_spread():
     low, middle, high = (fit.forecast["in_bed"].quantiles[q][0] for q in (0.025, 0.5, 0.975))
     assert (high - low) / middle < 0.08
     assert fit.estimates["size[cases]"].low < 4 < fit.estimates["size[cases]"].high
-    assert not fit.warnings
+    assert not besides_chance(fit)
 
 
 LAWS = {
@@ -112,7 +112,7 @@ def test_a_drawn_data_set_gives_back_its_delay_weekdays_and_spread(tmp_path):
     for name, (value, low, high) in fit.estimates.items():
         assert value - 1.6 * (value - low) < truth[name] < value + 1.6 * (high - value), name
     assert np.mean([fit.estimates[day].value for day in days]) == approx(1)
-    assert not fit.warnings
+    assert not besides_chance(fit)
     again = km.likelihood(km.loads(fit.model.to_toml()), tmp_path / "run.csv")
     assert again.log_likelihood == approx(fit.log_likelihood) and not again.estimated
 
@@ -233,7 +233,7 @@ def test_dates_in_interventions_and_tables_meet_the_data():
     lockdown = km.fit(CITY, FILES / "lockdown.csv", at="2021-03-26: beta=0.4*beta", free="beta", **COUNTS)
     mobility = km.fit(FILES / "mobility.toml", FILES / "lockdown.csv", free="beta", **COUNTS)
     for fit in (lockdown, mobility):
-        assert values(fit) == approx({"beta": 0.5}, abs=5e-4) and not fit.warnings
+        assert values(fit) == approx({"beta": 0.5}, abs=5e-4) and not besides_chance(fit)
         run = km.simulate(km.loads(fit.model.to_toml()), until="2021-04-15")
         assert run["new(infection)"][1:] == approx(fit.to_pandas()["fitted"].to_numpy(), rel=1e-6)
     assert warned(
@@ -263,7 +263,7 @@ def test_rows_in_weeks_and_rates_per_day():
     given = {"set": "N=50000", "free": "R0", **COUNTS}
     assert warned(km.fit(CITY, FILES / "weeks.csv", **given, **QUICK), "--data-unit week")
     fit = km.fit(CITY, FILES / "weeks.csv", data_unit="week", forecast=1, **given)
-    assert values(fit) == approx({"R0": 1.75}, abs=5e-4) and not fit.warnings
+    assert values(fit) == approx({"R0": 1.75}, abs=5e-4) and not besides_chance(fit)
     assert fit.forecast["cases"].time[0] == fit.observed["cases"].time[-1] + 1
 
 

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from inference.outbreaks import QUICK, TOWN, cases, counts, sir, town, values, warned
+from inference.outbreaks import QUICK, TOWN, besides_chance, cases, counts, sir, town, values, warned
 from pytest import approx
 from scipy.integrate import odeint
 
@@ -161,7 +161,7 @@ def test_a_phase_has_one_answer():
     data = {"day": run.time, "I": np.random.default_rng(0).poisson(run["I"])}
     fit = km.fit(model, data, free="phase", noise="poisson")
     assert fit.estimates["phase"] == approx((2, 2, 2), abs=0.05)
-    assert fit.warnings == []
+    assert besides_chance(fit) == []
 
 
 def test_a_stiff_model():

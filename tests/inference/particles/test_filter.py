@@ -43,10 +43,11 @@ def test_it_is_unbiased_with_very_few_particles():
 
 @EACH
 def test_an_intervention_lasts_across_rows(method, move):
-    usual, halved = move(0.9), move(0.45)
-    found = filtered(TINY, method, at="2 for 3: beta=beta/2")
-    assert agrees(found, forward([usual] * 2 + [halved] * 3 + [usual] * 5, poisson(DAILY)))
-    assert not agrees(found, forward([usual] * 2 + [halved] * 8, poisson(DAILY)))
+    usual, lowered = move(0.9), move(0.3)
+    found = filtered(TINY, method, at="1 for 2: beta=beta/3")
+    assert agrees(found, forward([usual] + [lowered] * 2 + [usual] * 7, poisson(DAILY)))
+    for rows in (1, 9):
+        assert not agrees(found, forward([usual] + [lowered] * rows + [usual] * (9 - rows), poisson(DAILY)))
 
 
 @EACH
@@ -173,8 +174,10 @@ def test_a_row_that_no_particle_explains_is_named():
     assert "negbin" in caught.value.hint
     found = filtered(TINY, "exact", [1, 3, 2, 90, *DAILY[4:]])
     assert 'explain "cases" = 90 at 4' in found.warnings[0]
-    with pytest.raises(km.ComputationError, match="died out"):
+    with pytest.raises(km.ComputationError, match="No case has reached it yet"):
         filtered(TINY.set(I=0), "binomial")
+    with pytest.raises(km.ComputationError, match="died out"):
+        filtered(TINY, "binomial", at="4: beta=0")
 
 
 @pytest.mark.parametrize(

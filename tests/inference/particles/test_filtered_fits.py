@@ -204,7 +204,9 @@ def test_a_free_start():
     """Arrivals at a known rate, from a day that is not."""
     model = km.Model(compartments={"X": 0}, flows={"arrival": "-> X : 4"})
     data = {"day": [30, 32], "seen": [50, 57]}
-    fit = km.fit(model, data, observe="seen ~ binomial(X, 1)", free="start", start=20, method="exact")
+    fit = km.fit(
+        model, data, observe="seen ~ binomial(X, 1)", free="start", start=20, method="exact", particles=5000
+    )
     starts = np.linspace(0, 29, 3000)
     assert fit.estimates["start"] == pytest.approx(
         interval_of(stats.poisson.logpmf(50, 4 * (30 - starts)), starts), abs=0.3

@@ -64,8 +64,7 @@ def test_each_control_that_advice_names_is_on_the_page(client):
 
 
 def test_every_tutorial_has_a_lesson():
-    assert {each["name"] for each in lessons.listed()} <= {file.stem for file in TUTORIALS.glob("*.md")}
-    assert len(lessons.listed()) >= 11
+    assert {each["name"] for each in lessons.listed()} == {file.stem for file in TUTORIALS.glob("*.md")}
 
 
 @pytest.mark.parametrize("name", [each["name"] for each in lessons.listed()])

@@ -50,10 +50,11 @@ def test_the_web_layer_uses_only_the_public_interface():
     for file in Path(kermack.web.__file__).parent.rglob("[!_]*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("kermack"):
-                assert node.module.startswith("kermack.web") or [a.name for a in node.names] in (
-                    ["require"],
-                    ["advice"],
-                )
+                presenting = ("kermack.web", "kermack.views.notebook", "kermack.views.text")
+                assert node.module.startswith(presenting) or {a.name for a in node.names} <= {
+                    "require",
+                    "advice",
+                }
             if isinstance(node, ast.Attribute) and node.attr[0] == "_" and not node.attr.endswith("__"):
                 own = getattr(node.value, "id", "") == "self"
                 assert own or node.attr in ("_asdict", "_replace", "_fields", "_exit"), (file.name, node.attr)

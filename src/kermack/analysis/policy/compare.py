@@ -214,6 +214,7 @@ def compare(
         scheduler,
         fit and (unsure, _models(unsure.opened(start), files, changes)),
     )
+    comparison.warnings += unsure.warnings if unsure else []
     own = [name for each in files for name in each._models if name != BASELINE]
     if own and any(changes.values()):
         comparison.warnings.append(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.options import listed
 from kermack.engines.running import Batch, Plan, Runner
-from kermack.model.language import COMPARISONS, Formula, parse
+from kermack.model.language import COMPARISONS, Expr, Formula, parse
 from kermack.model.origin import Place
 
 MAX_CONSTRAINTS = 100
@@ -72,6 +72,15 @@ def read_constraints(given: Any) -> list[Constraint]:
             f"there are more than the limit of {MAX_CONSTRAINTS} constraints", "Join some with max(...)."
         )
     return found
+
+
+def final_names(tree: Expr) -> Iterator[Expr]:
+    """The names that stand for their value at the end: those outside peak(...), integral(...) and total(...)."""
+    if tree.kind == "name":
+        yield tree
+    elif tree.kind != "call" or tree.words[0] not in ("peak", "integral", "total"):
+        for arg in tree.args:
+            yield from final_names(arg)
 
 
 def heights(times: Floats, values: Floats, breaks: Floats) -> Floats:

@@ -96,9 +96,15 @@ class Levers:
             min(math.ceil(self.until / every - 1e-9), 100 * MAX_STEPS), dtype=np.float64
         ) * every
 
-    def _range(self, name: str, asked: dict[str, tuple[float, float]]) -> tuple[float, float]:
+    def limits(self, name: str) -> tuple[float, float]:
+        """The model's own min and max."""
         declared, whole = self.model._system.declared, name.partition("[")[0]
         quantity = declared.parameters.get(whole) or declared.compartments[whole]
+        return quantity.low, quantity.high
+
+    def _range(self, name: str, asked: dict[str, tuple[float, float]]) -> tuple[float, float]:
+        declared, whole = self.model._system.declared, name.partition("[")[0]
+        least, most = self.limits(name)
         usual = (
             (0.0, self.until)
             if name in self.moments
@@ -106,7 +112,7 @@ class Levers:
         )
         given = np.array(asked.get(name) or asked.get(whole) or (math.nan, math.nan))
         low, high = np.where(np.isnan(given), usual, given)
-        low, high = float(np.fmax(low, quantity.low)), float(np.fmin(high, quantity.high))
+        low, high = float(np.fmax(low, least)), float(np.fmin(high, most))
         if not math.isfinite(high - low):
             raise InputError(
                 f"{name} has no {'upper' if math.isfinite(low) else 'lower'} bound",
@@ -146,6 +152,17 @@ class Levers:
             )
             for each in system.triggers
         ]
+
+    def timed(self) -> set[str]:
+        """The names of those that begin at a time."""
+        pairs = zip(self.model._system.triggers, self._interventions(), strict=True)
+        return {each.name for each, own in pairs if own and each.at is not None}
+
+    def on_steps(self, point: Floats, dt: float) -> Floats:
+        """The same plan, with each moment at the step where it takes effect."""
+        values = self.values(point)
+        values = np.where(np.isin(self.owners, self.moments), np.ceil(values / dt - 1e-9) * dt, values)
+        return np.asarray(np.clip((values - self.low) / (self.high - self.low), 0, 1))
 
     def idle(self, model: Model) -> Model:
         """A model like this one, without the plan's interventions. All else is as it was given."""

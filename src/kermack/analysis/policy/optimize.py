@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Unpack, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -21,10 +21,8 @@ from kermack.engines.running import Running, make_plan
 from kermack.formats.changes import Changes, prepared
 from kermack.tables.cells import Moment
 
-if TYPE_CHECKING:
-    pass
-
 _RUNS = 4000  # for one slope, when there are draws
+_SUREST = 0.99  # that a fit's draws can show
 
 
 class Planning(Changes, total=False):
@@ -57,7 +55,7 @@ def _unmet(asked: Asked, end: End) -> ComputationError:
     )
     return ComputationError(
         f"no plan was found that meets the constraints. At the nearest{f' ({values})' * bool(values)}, {'; '.join(broken)}",
-        "Loosen a constraint, widen the --bounds, or free something more.",
+        " ".join([*asked.ambiguities(), "Loosen a constraint, widen the --bounds, or free something more."]),
     )
 
 
@@ -98,10 +96,10 @@ def optimize(
             f"optimize cannot search with the {given['method']} method",
             "Find the plan with the ODE, --save it, and test that with compare.",
         )
-    if chance is not None and not (fit and isinstance(chance, float) and 0 < chance < 1):
+    if chance is not None and not (fit and isinstance(chance, float) and 0 < chance <= _SUREST):
         raise InputError(
             f"the chance is {chance!r:.30}" if fit else "a chance needs the uncertainty of a fit",
-            "Give a fit in place of the model, and a chance between 0 and 1, such as 0.9.",
+            f"Give a fit in place of the model, and a chance above 0 and up to {_SUREST}, such as 0.9.",
         )
     rng = np.random.default_rng(options.seed_from(given.pop("seed", 0)))
     plan = make_plan(usual, cast(Running, given | {"seed": 0}))
@@ -124,6 +122,7 @@ def optimize(
         read_constraints(subject_to),
         unsure,
     )
+    asked.ambiguities()
     count = (
         options.whole(starts, "--starts", MAX_STARTS)
         if starts is not None
@@ -148,5 +147,8 @@ def optimize(
         ends = planner.search(firsts)
         if ends[0].rank[0]:
             raise _unmet(asked, ends[0])
+        if plan.dt and levers.moments:
+            (even,) = planner.ends(levers.on_steps(ends[0].point, plan.dt)[None])
+            ends[0] = even if even.rank <= ends[0].rank else ends[0]
         result = Optimum(asked, planner, ends, usual)
     return result._announced()

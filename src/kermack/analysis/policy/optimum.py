@@ -11,14 +11,15 @@ import numpy as np
 
 from kermack.analysis.policy.compare import compared
 from kermack.analysis.policy.comparison import Comparison
-from kermack.analysis.policy.goals import Constraint, Goals
+from kermack.analysis.policy.goals import Constraint, Goals, final_names
 from kermack.analysis.policy.levers import Levers
 from kermack.analysis.policy.planning import End, Planner
 from kermack.analysis.policy.uncertainty import Uncertainty
-from kermack.base.arrays import Floats
+from kermack.base.arrays import Floats, Indices
 from kermack.base.errors import InputError, KermackError
 from kermack.base.result import Result
 from kermack.base.summary import Cell, Section, number
+from kermack.engines.results import Simulation
 from kermack.engines.running import Plan
 from kermack.formats.scenarios import BASELINE
 from kermack.model.default_series import subject
@@ -47,6 +48,24 @@ class Asked(NamedTuple):
     def formulas(self) -> list[Formula]:
         return [self.goal, *(side for each in self.constraints for side in (each.left, each.right))]
 
+    def ambiguities(self) -> list[str]:
+        """Of names that are both moved by the plan and read at the end. A control there is refused."""
+        freed, found = {name.partition("[")[0] for name in self.levers.names}, {}
+        for formula in self.formulas:
+            for word in final_names(formula.tree):
+                if (name := word.words[0]) in self.levers.times:
+                    raise formula.error(
+                        f"reads {name}, which has a value for each step",
+                        f"Write peak({name}) or integral({name}). Its range goes in --bounds.",
+                        word,
+                    )
+                if name in freed and name in self.plan.model.compartments:
+                    found[name] = (
+                        f"In the objective and the constraints, {name} is its value at the end, not the initial value "
+                        f"that is free. To use that, declare it with --param first=0, --set {name}=first, and free first."
+                    )
+        return list(found.values())
+
     def results(self, model: Model) -> Floats:
         """By draw, each formula in a model that needs nothing more."""
         goals = Goals(self.plan._replace(model=model), self.formulas, self.unsure)
@@ -70,6 +89,10 @@ class Optimum(Result):
             for name, steps in levers.schedules(found).items()
         }
         models = {BASELINE: levers.idle(opened), "plan": levers.planned(opened, point)}
+        shown = {BASELINE: levers.idle(usual), "plan": self.model}
+        self.comparison: Comparison = compared(
+            asked.plan, shown, subject(usual, None), [], None, (asked.unsure, models)
+        )
         week, timed = (
             (7 / DAYS[usual.time_unit], "a week")
             if usual.time_unit in DAYS
@@ -77,7 +100,8 @@ class Optimum(Result):
         )
         for name, later in ((f"{timed} early", -week), (f"{timed} late", week)):
             with contextlib.suppress(InputError):  # a moment may not pass its own min or max
-                if (moved := levers.planned(opened, point, later)) != models["plan"]:
+                moved = levers.planned(opened, point, later)
+                if moved != models["plan"] and self._begins() + later > -1e-9:
                     models[name] = moved
         self._results = {name: asked.results(model) for name, model in models.items()}
         self.outcomes = {name: float(each[:, 0].mean()) for name, each in self._results.items()}
@@ -98,11 +122,9 @@ class Optimum(Result):
                 "binding": bool(gap > -_BINDING),
                 **held,
             }
-        shown = {BASELINE: levers.idle(usual), "plan": self.model}
-        self.comparison: Comparison = compared(
-            asked.plan, shown, subject(usual, None), [], None, (asked.unsure, models)
-        )
         self.warnings = [
+            *asked.unsure.warnings,
+            *asked.ambiguities(),
             *self._about_search(planner),
             *self._about_horizon(),
             *self.comparison["plan"].warnings,
@@ -117,6 +139,24 @@ class Optimum(Result):
             if len(gains)
             else None
         )
+
+    def _acting(self, name: str) -> Indices:
+        """The steps at which a control leaves the model's own value."""
+        levers = self._asked.levers
+        low, high = levers.ranges[name]
+        own = np.clip(levers.model._number(name), low, high)
+        return np.flatnonzero(np.abs(self.controls[name]["value"] - own) > 0.01 * (high - low))
+
+    def _begins(self) -> float:
+        """When the plan first acts. It cannot be moved to before time 0."""
+        own = self._asked.levers.timed()
+        times = [
+            each.time for each in cast(Simulation, self.comparison["plan"]).interventions if each.name in own
+        ]
+        times += [
+            time for name, each in self.controls.items() for time in each["time"][self._acting(name)[:1]]
+        ]
+        return min(times, default=math.inf)
 
     def _about_search(self, planner: Planner) -> Iterator[str]:
         levers, (best, *others) = self._asked.levers, self._ends
@@ -134,7 +174,10 @@ class Optimum(Result):
                 yield f"{name} makes no difference here, so its value is arbitrary. Check that the model uses it, before --until."
             elif best.point[index] in (0, 1):
                 side = "upper" if best.point[index] else "lower"
-                yield f"{name} ended on its {side} bound, {number(self.values[name])}. If it could go further, widen --bounds."
+                wider = self.values[name] not in levers.limits(name)
+                yield f"{name} ended on its {side} bound, {number(self.values[name])}." + (
+                    " If it could go further, widen --bounds." * wider
+                )
         same = [each for each in others if not each.rank[0] and each.cost < best.cost + _SAME]
         apart = [
             each
@@ -222,11 +265,14 @@ class Optimum(Result):
             f"{self.model.name}: the {'least' if asked.sign > 0 else 'greatest'} "
             f"{asked.goal.text.strip()} by {time_text(self.model, levers.until)}"
         )
+        sides = {
+            each.left.text[slice(*each.left.tree.span)]: 1 + 2 * i for i, each in enumerate(asked.constraints)
+        }
         outcomes: list[list[Cell]] = [
             [
                 "doing nothing" if name == BASELINE else name,
                 number(self.outcomes[name], 6),
-                *(number(x, 6) for x in each[0, 1::2]),
+                *(number(x, 6) for x in each[0, list(sides.values())]),
             ]
             for name, each in self._results.items()
         ]
@@ -245,11 +291,7 @@ class Optimum(Result):
         remarks += [
             "The objective is the mean over the fit's draws; the constraints are shown at its estimate."
         ] * bool(self.interval)
-        header = [
-            "",
-            asked.goal.text.strip(),
-            *(each.left.text[slice(*each.left.tree.span)] for each in asked.constraints),
-        ]
+        header = ["", asked.goal.text.strip(), *sides]
         return [
             Section(title, ["name", "value", "bounds"] * bool(rows), rows, notes),
             Section("Outcomes", header, outcomes, remarks),
@@ -259,8 +301,7 @@ class Optimum(Result):
         times, steps = self.controls[name].values()
         (low, high), levers = self._asked.levers.ranges[name], self._asked.levers
         own = np.clip(levers.model._number(name), low, high)
-        acting = np.flatnonzero(np.abs(steps - own) > 0.01 * (high - low))
-        if not len(acting):
+        if not len(acting := self._acting(name)):
             return f"{name} stays at {number(own)}."
         first, last = times[acting[0]], np.append(times, levers.until)[acting[-1] + 1]
         return (

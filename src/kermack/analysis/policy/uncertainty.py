@@ -10,6 +10,7 @@ import numpy as np
 from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.result import Result
+from kermack.base.summary import number
 from kermack.engines.running import Steer
 from kermack.model.equations import START, Handles
 from kermack.model.model import Model
@@ -19,6 +20,7 @@ class Uncertainty(NamedTuple):
     """``values`` has a column for each of the ``names``, and a row for each draw. The first row is the estimate.
 
     ``logs`` is by draw, knot and drifting parameter: how far each is from the path that the fitted model holds.
+    ``origin`` is the number that the data give to the fitted model's time 0.
     """
 
     names: tuple[str, ...] = ()
@@ -26,6 +28,14 @@ class Uncertainty(NamedTuple):
     drifting: tuple[str, ...] = ()
     knots: Floats = np.zeros(0)
     logs: Floats = np.zeros((1, 0, 0))
+    origin: float = 0.0
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"Times here count from the fit's start, which is {number(self.origin, 6)} in the data. Take that off a "
+            "time that you read from the data, or fit with --start 0."
+        ] * bool(self.origin)
 
     def first(self, count: int) -> Uncertainty:
         return self._replace(values=self.values[:count], logs=self.logs[:count])

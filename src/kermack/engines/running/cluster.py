@@ -147,7 +147,7 @@ def _on_cluster(
                 bound = functools.partial(_on_worker, __version__, task, *args)  # or Dask would look inside
                 with _explained(client):
                     pending.append(client.submit(bound, pure=False, retries=0))
-            yield _awaited(client, functools.partial(client.gather, pending[0]), title, done / count)
+            yield _awaited(client, pending[0].result, title, done / count)
             pending.popleft()
     finally:
         for future in pending:
@@ -177,7 +177,7 @@ def _begun(client: Any, call: Callable[..., Any]) -> Future[Any]:
     """A call of the client's, left to its own thread. Made directly, it would wait for ever on a frozen scheduler."""
 
     async def answer() -> Any:
-        return await call(asynchronous=True)
+        return await call()  # on that thread, the client's calls are asynchronous
 
     with _explained(client):
         if client.status != "running":

@@ -158,9 +158,9 @@ class Estimates(Result):
 
     def _uncertainty(self, until: float) -> Uncertainty:
         with np.errstate(all="ignore"):
-            return uncertainty_of(
-                self._solution, {name: each.value for name, each in self.estimates.items()}, until
-            )
+            values = {name: each.value for name, each in self.estimates.items()}
+            found = uncertainty_of(self._solution, values, until)
+        return found if isinstance(self.start, np.datetime64) else found._replace(origin=float(self.start))
 
     @functools.cached_property
     def observed(self) -> dict[str, Observed]:
