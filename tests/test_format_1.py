@@ -1,5 +1,6 @@
 """Files of format 1 open whole, and mean what they meant. The samples in format-1/ are never edited."""
 
+import json
 import math
 import pickle
 import tomllib
@@ -157,3 +158,33 @@ def test_a_pickled_model_loads_whole():
     )
     final = km.simulate(model, until=24).final
     assert {name: final[name] for name in FINAL} == pytest.approx(FINAL, rel=1e-6)
+
+
+def test_the_dated_files_open_whole():
+    for name, kind in (("model.toml", km), ("scenarios.toml", km.Scenarios)):
+        path = FOLDER / "dated" / name
+        written = json.loads(json.dumps(tomllib.loads(path.read_text(encoding="utf-8")), default=str))
+        opened = kind.load(path)
+        kept = json.loads(json.dumps(opened.to_dict(), default=str))
+        assert kept | {"format": 1, "model": None} == written | {"model": None}
+        assert kind.loads(opened.to_toml()).to_toml() == opened.to_toml()
+
+
+def test_the_dated_files_mean_their_equations():
+    state, moved = np.array([99_800, 200, 0.0]), {2: 1000, 9: 1000, 21: 500, 30: 500}
+    for day in range(40):
+        state[0] -= moved.get(day, 0)
+        beta = (0.5 if day < 14 else 0.4) * (0.5 if 19 <= day < 24 else 1) * (0.9 if day >= 28 else 1)
+
+        def slope(_, y, beta=beta):
+            infection = beta * y[0] * y[1] / 1e5
+            return [-infection, infection - 0.25 * y[1], infection]
+
+        state = solve_ivp(slope, (0, 1), state, rtol=1e-10, atol=1e-10).y[:, -1]
+    totals = km.compare(FOLDER / "dated" / "scenarios.toml").total_infected
+    assert totals == pytest.approx({"baseline": 200 + state[2], "shut": 200})
+
+    run = km.simulate(FOLDER / "dated" / "model.toml", until=40, seed=1)
+    fit = km.fit(run.model.set(rho=0.8), {"date": run.dates[1:], "cases": run["cases"][1:]})
+    assert fit.estimates["rho"].value == pytest.approx(0.4, rel=0.1)
+    assert list(fit.forecast["cases"].quantiles) == [0.1, 0.5, 0.9]

@@ -29,7 +29,7 @@ def undated(value: Any, calendar: Calendar | None, option: str) -> Any:
         return float(calendar.time(date))
     if not isinstance(value, str):
         return value
-    if _ONLY_A_DATE.fullmatch(value):
+    if _ONLY_A_DATE.fullmatch(value) or _DATE.fullmatch(value):
         raise InputError(
             f'{option} is "{value:.40}"', "Write a date of the calendar as year-month-day: 2020-03-16."
         )

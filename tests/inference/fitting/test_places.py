@@ -71,3 +71,12 @@ def test_a_late_place_shares_the_files_reference_date():
 @pytest.mark.parametrize("kind", ["fit", "Rt"])
 def test_a_panel_for_each_place(fits, kind):
     assert [panel.get_title() or panel.get_title("left") for panel in fits.plot(kind=kind)] == ["06", "US"]
+
+
+@pytest.mark.parametrize(
+    "rows", [";population\n06;1.020.000\nUS;20.000", ',population\n06,"1,020,000"\nUS,20 000']
+)
+def test_those_values_are_read_as_a_data_file_is(rows, tmp_path):
+    (tmp_path / "places.csv").write_text(f"location{rows}\n")
+    found = km.fit("sir", towns(), values=tmp_path / "places.csv", **EACH | {"set": "N=population,I=20"})
+    assert [found[label].model.parameters["N"] for label in found] == [1_020_000, 20_000]

@@ -249,6 +249,16 @@ def test_rows_that_count_since_the_last():
     )
 
 
+def test_a_likelihood_estimates_weekdays_alone():
+    factors, run = np.array([1.4, 1.2, 1.1, 1, 1, 0.8, 0.5]), km.simulate(TOWN.set(N=1e7, I=1e4), until=14)
+    data = {
+        "date": np.datetime64("2021-03-01") + np.arange(14),
+        "cases": run["new(infection)"][1:] * np.tile(factors, 2),
+    }
+    found = km.likelihood(run.model, data, observe="cases ~ normal(weekday(new(infection)), 10)")
+    assert list(found.estimated.values()) == approx(factors, rel=1e-4)
+
+
 def test_a_weekly_column_among_daily_rows():
     run = km.simulate(CITY.set(beta=0.5, N=50_000), until=56)
     weekly = np.full(56, np.nan)

@@ -198,3 +198,19 @@ def test_the_command_is_quoted_for_the_visitors_system(ask):
     assert "--when 'I >= 0.1 and t % 7 < 5: beta=beta / 2'" in posix["command"]
     assert windows["command"] == posix["command"].replace("'", '"')
     assert windows["name"] == "command.cmd" and "t %% 7" in windows["content"]
+
+
+def test_unlike_scenarios_are_not_subtracted(ask):
+    town = {"name": "town", "model": "sir", "set": {"N": 5e4}, "interventions": []}
+    reply = ask("run", model="sir", set={"N": 1e4}, pins=[town], until=100)
+    assert reply["outcomes"][1]["total_averted"] is None
+    assert any("populations differ" in each for each in reply["warnings"])
+    reply = ask("run", model="sir-scaled", pins=[town], until=100)
+    assert reply["outcomes"][0] == {}
+    assert "town is left out: its time is in days, and the chart's in generations." in reply["warnings"]
+
+
+def test_every_view_says_when_the_horizon_cuts_off_the_peak(ask):
+    lockdown = [{"at": 15, "until": 100, "set": {"beta": "0.3 * beta"}}]
+    reply = ask("run", model="sir", set={"N": 5e4, "I": 10}, interventions=lockdown, until=60, view="phase")
+    assert any("climbs higher" in each for each in reply["warnings"])

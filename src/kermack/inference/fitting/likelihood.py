@@ -108,6 +108,15 @@ def likelihood(model: ModelLike, data: Any, **keywords: Unpack[Scoring]) -> Like
     estimated = {
         name: float(x) for name, x, fixed in zip(problem.space.names, values, held, strict=True) if not fixed
     }
+    factors = problem.factors(values[None])
+    for week in problem.weekdays:
+        if (
+            estimated.keys() & week.free.keys()
+        ):  # then so are those that follow from them, in the week's order
+            own = [
+                name for name in week.names if estimated.pop(name, None) is not None or name in week.following
+            ]
+            estimated |= {name: float(factors[name][0]) for name in own}
     return Likelihood(problem, scored, {**estimated, **scored.pooled}, warnings)._announced()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,7 +20,7 @@ from kermack.inference.fitting.request import Request
 from kermack.inference.fitting.solving import Fit, fitted
 from kermack.inference.forecasts import written
 from kermack.model.model import Model
-from kermack.tables.cells import DataOptions, label_key, number as cell_number
+from kermack.tables.cells import DataOptions, label_key
 from kermack.tables.shapes import Data, Source
 
 if TYPE_CHECKING:
@@ -142,8 +143,8 @@ class Places:
             )
         self._values = self._table(request.given["values"]) if "values" in request.given else None
 
-    def _table(self, table: Source) -> dict[str, dict[str, str]]:
-        """By label, the text of each value. A column that is named after a parameter sets it."""
+    def _table(self, table: Source) -> dict[str, dict[str, Callable[[], float]]]:
+        """By label, what reads each value, so that a bad cell costs only its place."""
         declared = self.request.model._system.declared
         columns = {
             name: name for name in table.columns if declared.kinds.get(name) in ("parameter", "compartment")
@@ -156,8 +157,10 @@ class Places:
             )
         cells = {name: table.texts(column) for name, column in columns.items()}
         found: dict[str, dict[str, str]] = {}
+        rows = {}
         for row, label in enumerate(table.texts(str(self.column))):
             texts = {name: own[row] for name, own in cells.items()}
+            rows[place_key(label)] = row
             if found.setdefault(place_key(label), texts) != texts:
                 raise InputError(
                     f'--values has two rows for "{label}", which differ',
@@ -165,7 +168,12 @@ class Places:
                     file=table.name,
                     line=table.line(row),
                 )
-        return found
+        decimal = self.request.given.get("decimal")
+        readers = {name: table.numbers(column, decimal) for name, column in columns.items()}
+        return {
+            key: {name: functools.partial(read, row) for name, read in readers.items()}
+            for key, row in rows.items()
+        }
 
     def model(self, label: str | None) -> Model:
         if label is None or self._values is None:
@@ -174,8 +182,10 @@ class Places:
             raise InputError(
                 f'--values has no row for "{label}"', "Add one, or leave the place out with --where."
             )
-        texts = self._values[place_key(label)]
-        return self.request.model.set({name: _number_in(name, text) for name, text in texts.items()})
+        values = {name: read() for name, read in self._values[place_key(label)].items()}
+        for name in (name for name, value in values.items() if math.isnan(value)):
+            raise InputError(f'--values has no {name} for "{label}"', "Fill in its cell.")
+        return self.request.model.set(values)
 
     def tables(self, label: str | None, **more: Any) -> tuple[Data, list[Data]]:
         return self.request.tables(self.source, **more, **self._where(label))
@@ -190,13 +200,6 @@ class Places:
 def place_key(label: str) -> str:
     """A spreadsheet drops the zero of 06."""
     return re.sub(r"^0+(?=[0-9]+$)", "", label_key(label))
-
-
-def _number_in(name: str, text: str) -> float:
-    value = cell_number(text, ".")
-    if math.isnan(value):
-        raise InputError(f'--values has "{text:.40}" for {name}', "Give a number, with a decimal point.")
-    return value
 
 
 def attempted(task: Callable[..., T], *args: Any) -> T | KermackError:

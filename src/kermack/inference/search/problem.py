@@ -360,7 +360,7 @@ class Expectation:
                 tell("Fitting")
             own = slice(first, first + self.piece)
             values = problem.space.values(points[own])
-            batch = self.runner.run(problem.settings(values), threads=problem.threads)
+            batch = self.runner.run(problem.settings(values), runs=len(values), threads=problem.threads)
             yield Runs(
                 batch,
                 {**batch.inputs, **problem.factors(values)},
@@ -371,7 +371,7 @@ class Expectation:
         if len(points) > self.piece:
             return stacked([self.read(each.trace, each.inputs) for each in self.runs(points)])
         problem, values = self.problem, self.problem.space.values(points)
-        batch = self.runner.run(problem.settings(values), threads=problem.threads)
+        batch = self.runner.run(problem.settings(values), runs=len(values), threads=problem.threads)
         return self.read(
             batch, {**batch.inputs, **problem.factors(values)} if problem.weekdays else batch.inputs
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import threading
+from collections.abc import Callable
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -12,7 +13,17 @@ import numpy as np
 from kermack.base.arrays import Indices
 from kermack.base.errors import InputError
 from kermack.base.options import spelled_out
-from kermack.tables.cells import DataOptions, as_text, checked, column_named, listed, matching, quoted
+from kermack.tables.cells import (
+    DataOptions,
+    Marks,
+    Numbers,
+    as_text,
+    checked,
+    column_named,
+    listed,
+    matching,
+    quoted,
+)
 from kermack.tables.files import Table, as_table, from_columns
 from kermack.tables.shapes.levels import by_columns, by_names
 from kermack.tables.shapes.parsed import PARSING, Parsed
@@ -95,6 +106,13 @@ class Source:
         return [
             "" if gap else as_text(cell) for cell, gap in zip(cells.tolist(), np.isnan(cells), strict=True)
         ]
+
+    def numbers(self, column: str, decimal: str | None) -> Callable[[int], float]:
+        """What reads a kept row's cell, by the decimal mark that the whole column shows. A missing one is NaN."""
+        table, name = self._table, self._named(column)
+        cells = Numbers(table.columns[name])
+        marks = Marks([cells], checked({"decimal": decimal}).get("decimal"), table.separator)
+        return lambda row: float(cells.read(self._kept[[row]], table.lines, name, self.name, marks)[0])
 
     @property
     def revisions(self) -> list[np.datetime64]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +17,8 @@ from kermack.web.answers.study import Study, Wanted
 from kermack.web.messages import Fields, Json, Scenario, attempt, pins
 
 _HIGHER = 1.02  # a later peak is worth a warning from this ratio on
+_AS_MANY = 0.01  # populations within this share of each other can be compared
+_NUMBER = re.compile(r"(?<= )[0-9][0-9.,e+-]*(?= )")  # two runs may give one warning with other figures
 _COUNTED = "The totals are of new infections, and leave out those who are ill at the start."
 
 
@@ -61,8 +65,9 @@ def _results(request: Fields, reply: Json) -> Json:
         name, outcome, theirs = pin.text("name"), {}, Drawing([])
         try:
             asked = Wanted.from_(pin)
-            study = studies[name] = Study.of(Scenario.of(pin), asked.run)
-            outcome = study.outcome
+            study = Study.of(Scenario.of(pin), asked.run)
+            _check_clocks(study.model, own.model)
+            studies[name], outcome = study, study.outcome
             theirs = theirs if alone else study.drawing(asked)
             told = [*study.simulation.warnings, *theirs.warnings, *study.analysis.warnings]
             known = [*warnings, *own.analysis.warnings]
@@ -71,7 +76,7 @@ def _results(request: Fields, reply: Json) -> Json:
             warnings.append(f"{name} is left out: {error.message}.")
         outcomes.append(outcome)
         pinned.append((name, theirs))
-    if wanted.view in ("series", "model") and not request.flag("quick"):
+    if wanted.view != "fit" and not request.flag("quick"):
         warnings += _cautions(own, studies)
     drawing = drawing if alone else overlaid(drawing, pinned)
     return {
@@ -82,8 +87,19 @@ def _results(request: Fields, reply: Json) -> Json:
             *[_COUNTED] * bool(pinned),
             *(text for text in own.analysis.warnings if text not in warnings),
         ],
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": list({_NUMBER.sub("", text): text for text in reversed(warnings)}.values())[::-1],
     }
+
+
+def _check_clocks(pinned: km.Model, current: km.Model) -> None:
+    if pinned.time_unit != current.time_unit:
+        raise km.InputError(f"its time is in {pinned.time_unit}s, and the chart's in {current.time_unit}s")
+    if pinned.start is not None and current.start is not None and pinned.start != current.start:
+        raise km.InputError(f"it starts on {pinned.start}, and the chart on {current.start}")
+
+
+def _as_many(one: Json, other: Json) -> bool:
+    return math.isclose(one["population"], other["population"], rel_tol=_AS_MANY)
 
 
 def _compared(outcomes: list[Json]) -> list[Json]:
@@ -93,8 +109,9 @@ def _compared(outcomes: list[Json]) -> list[Json]:
     first, *later = [each and each | {"total": each[key], "whole": whole} for each in outcomes]
 
     def less(other: Json, key: str) -> float | None:
-        known = first.get(key) is not None and other.get(key) is not None
-        return first[key] - other[key] if known else None
+        if first.get(key) is None or other.get(key) is None or not _as_many(first, other):
+            return None
+        return 0.0 if math.isclose(first[key], other[key], rel_tol=1e-8) else float(first[key] - other[key])
 
     gains = [{"averted": less(each, "infected"), "total_averted": less(each, "total")} for each in later]
     return [first, *(each | gain for each, gain in zip(later, gains, strict=True))]
@@ -124,6 +141,8 @@ def _cautions(own: Study, pinned: dict[str, Study]) -> Iterator[str]:
     if len({study.run.method for study in studies.values()}) > 1:
         yield "The scenarios have different methods, which alone can make them differ."
     (first_name, first), *others = studies.items()
+    if not all(_as_many(first.outcome, study.outcome) for _, study in others):
+        yield "The populations differ in size, so a difference in infections is not one that was averted."
     told = [text for study in studies.values() for text in study.simulation.warnings]
     options = own.run.options if own.run.seed is None else {"until": until}
     with contextlib.suppress(km.KermackError):  # as when their clocks differ

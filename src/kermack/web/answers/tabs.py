@@ -299,7 +299,7 @@ def ensemble(result: Any, of: str) -> Drawing:
         panels.append(_histogram(f"Peak of {of}", "People", result.peaks[of].value, colour))
     note = f"{result.runs:,} runs of the {result.method} method, with seed {result.seed}."
     if result.extinction is not None:
-        note += f" In {result.extinction:.1%} the infection died out early."
+        note += f" In {result.extinction:.1%} the infection ended while still small, by chance or by an intervention."
     return Drawing(panels, [note], result.warnings)
 
 

@@ -41,6 +41,7 @@ def fit(request: Fields) -> Json:
         "forecast": _forecast(result),
         "notes": _notes(result, options, model),
         "warnings": result.warnings,
+        "drifting": list(result.drift),
         "csv": result.to_csv(),
     }
 
@@ -101,8 +102,6 @@ def _notes(result: Any, options: Json, model: km.Model) -> list[str]:
     ]
     if result.chance_growing is not None and result.drift:
         notes.append(f"The chance that Rt is above 1 at the last row is {result.chance_growing:.0%}.")
-    if result.drift:
-        notes.append("The sliders hold the level of what drifts, not its path.")
     if model.start is None and result.model.start is not None:
         notes.append(
             f"The fit starts on {result.model.start}. Give that as the “Start date”, and the other views will too."

@@ -22,7 +22,7 @@ const HELP = {
     "How strong each rhythm in the curve is. A peak at frequency f is a wave that repeats every 1/f units of time.",
   span: "The stretch of the run whose rhythms are shown above. “Skip” leaves out its beginning.",
   ensemble:
-    "The same outbreak many times over, with chance in who infects whom. The bands hold the middle 50% and 95% of the runs at each time. The median is not itself a run.",
+    "The same outbreak many times over, with chance in who infects whom. The bands hold the middle 50% and 95% of the runs at each time. The median is not itself a run. An outbreak counts as small with at most N/10 and at most N^(2/3) further infections.",
   histogram:
     "How many of the runs ended with each value. A bar near zero is the outbreaks that died out by chance.",
   sweep: "The same model for seven values of one number, with all else as the sliders have it.",

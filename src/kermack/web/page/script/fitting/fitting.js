@@ -1,6 +1,6 @@
 // From a data file to estimates: reading it, fitting by hand, and the best fit.
 
-import { $, $$, showProblem } from "../shared/dom.js";
+import { $, $$, showNotice, showProblem } from "../shared/dom.js";
 import { format } from "../shared/numbers.js";
 import { Latest, ask } from "../shared/server.js";
 import { change, pick, state, unset, watch } from "../shared/state.js";
@@ -151,6 +151,11 @@ async function fit() {
   if (agree(["model", "text"], asked)) {
     change(estimated);
     $("#fit-status").textContent = "The controls now hold the estimates.";
+    if (reply.drifting.length)
+      showNotice(
+        `The fit lets ${reply.drifting.join(" and ")} drift, but a slider holds one value. ` +
+          "So the peak and the size below, and the other views, show what would have happened with no drift.",
+      );
   }
   showFit();
   $("#scores").scrollIntoView({ block: "nearest" });
