@@ -10,6 +10,7 @@ from hypothesis import settings
 
 from kermack.base import advice
 from kermack.cli import main
+from kermack.compiler import jit
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -67,3 +68,17 @@ def kermack(folder, capsys):
         return ending
 
     return run
+
+
+@pytest.fixture
+def compile_for(monkeypatch):
+    """Sets KERMACK_CPU, which a process otherwise reads once."""
+
+    forget = jit.target.cache_clear
+
+    def choose(cpu):
+        monkeypatch.setenv("KERMACK_CPU", cpu)
+        forget()
+
+    yield choose
+    forget()

@@ -63,8 +63,8 @@ def integral(rate, row, dt, offset):
 
 @pytest.mark.parametrize("cpu", ["", "baseline"])
 @pytest.mark.parametrize("method", METHODS)
-def test_each_engine_width_and_variant(method, cpu, monkeypatch):
-    monkeypatch.setenv("KERMACK_CPU", cpu)
+def test_each_engine_width_and_variant(method, cpu, compile_for):
+    compile_for(cpu)
     stepping = method in ("discrete", "binomial")
     for index, variant in enumerate(VARIANTS * 2):
         seed = 100 * METHODS.index(method) + 10 * bool(cpu) + index

@@ -12,6 +12,7 @@ from typing import Any
 Listener = Callable[[str, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_UNHEARD = contextlib.nullcontext()
 
 
 @contextlib.contextmanager
@@ -53,13 +54,10 @@ def tell(task: str, fraction: float | None = None) -> None:
         listener(task, fraction)
 
 
-@contextlib.contextmanager
-def part(task: str, done: float, share: float = 0.0) -> Iterator[None]:
+def part(task: str, done: float, share: float = 0.0) -> contextlib.AbstractContextManager[None]:
     """Report work within this block as ``share`` of ``task``, of which ``done`` is complete."""
     outer = _current()
     if outer is None:
-        yield
-        return
+        return _UNHEARD
     outer(task, done)
-    with progress(lambda _, fraction: outer(task, done + share * (fraction or 0.0))):
-        yield
+    return progress(lambda _, fraction: outer(task, done + share * (fraction or 0.0)))

@@ -118,7 +118,7 @@ class Result:
     def _announced(self) -> Self:
         """Issue the warnings at the line that called the public function which calls this."""
         finished()
-        for text in self.warnings:
+        for text in vars(self)["warnings"]:
             warnings.warn(said(text), KermackWarning, stacklevel=3)
         return self
 

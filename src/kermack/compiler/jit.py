@@ -32,21 +32,20 @@ class Target(NamedTuple):
 
 
 BASELINE = Target("generic", "", 2, 4)
+_AVX2 = Target("haswell", "+avx2,+fma", 4, 8)
 
 
 @functools.cache
-def _host() -> Target:
+def target() -> Target:
+    """This processor; with ``KERMACK_CPU=baseline`` the oldest of its family, and with ``avx2`` no more than that."""
+    asked = os.environ.get("KERMACK_CPU")
     try:
         features = llvm.get_host_cpu_features()
     except RuntimeError:
         return BASELINE
     native = 8 if features.get("avx512dq") else 4 if features.get("avx2") else 2
-    return Target(llvm.get_host_cpu_name(), features.flatten(), native, min(8, 2 * native))
-
-
-def target() -> Target:
-    """This processor, or with ``KERMACK_CPU=baseline`` the oldest of its family."""
-    return BASELINE if os.environ.get("KERMACK_CPU") == "baseline" else _host()
+    own = Target(llvm.get_host_cpu_name(), features.flatten(), native, min(8, 2 * native))
+    return BASELINE if asked == "baseline" else _AVX2 if asked == "avx2" and native > 4 else own
 
 
 def _stack_needed(text: str) -> int:

@@ -139,8 +139,20 @@ class Program:
             and self.live(args[0])
             and not self.live(args[1])
         ):
-            return graph("mul", args[0], graph("div", graph.one, args[1]))
+            return self._scaled(args[0], graph("div", graph.one, args[1]))
         return make(op, *args)
+
+    def _scaled(self, node: int, factor: int) -> int:
+        """A factor joins any fixed number that leads a product: beta * S * I / N takes two operations."""
+        graph, first, others = self.graph, node, []
+        while graph[first].op == "mul" and self.live(first):
+            first, other = sorted(graph[first].args, key=lambda arg: (self.live(arg), graph[arg].op != "mul"))
+            others.append(other)
+        if self.live(first) or graph[first].axes or graph[factor].axes:
+            return graph("mul", node, factor)
+        return functools.reduce(
+            lambda a, b: graph("mul", a, b), reversed(others), graph("mul", first, factor)
+        )
 
     def _watch(self) -> None:
         """What the ODE engine must notice changing within a step, each with the trigger that it serves.

@@ -74,12 +74,9 @@ class Header(NamedTuple):
     max_steps: float
     stiff_steps: float  # a stiff run with more steps than this to go is handed back
 
-    def packed(self) -> bytes:
-        return _PACKING.pack(*self)
-
 
 FIRST_FLOAT = Header._fields.index("start")
-_PACKING = struct.Struct(f"{FIRST_FLOAT}Q{len(Header._fields) - FIRST_FLOAT}d")
+packed_header = struct.Struct(f"{FIRST_FLOAT}Q{len(Header._fields) - FIRST_FLOAT}d").pack
 
 
 class Shared:

@@ -74,12 +74,12 @@ def test_people_are_conserved_and_the_counts_account_for_them(seed, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_baseline_processor_gives_the_same_answers(method, monkeypatch):
+def test_a_baseline_processor_gives_the_same_answers(method, compile_for):
     def finals():
         return km.sweep(SCHOOL, {"beta": np.linspace(0.5, 1, 9)}, until=30, method=method, seed=4).final["R"]
 
     here = finals()
-    monkeypatch.setenv("KERMACK_CPU", "baseline")
+    compile_for("baseline")
     np.testing.assert_allclose(finals(), here, rtol=1e-10)
 
 

@@ -132,8 +132,8 @@ def test_roots_of_a_value_that_runs_out():
 
 
 @pytest.mark.parametrize("cpu", ["host", "baseline"])
-def test_a_run_is_the_same_alone_and_in_any_lane(cpu, monkeypatch):
-    monkeypatch.setenv("KERMACK_CPU", cpu)
+def test_a_run_is_the_same_alone_and_in_any_lane(cpu, compile_for, monkeypatch):
+    compile_for(cpu)
     model = km.load("seir-seasonal").intervene(
         when="I > 0.05", set={"beta": "beta / 2"}, until="I < 0.02", repeat=True
     )

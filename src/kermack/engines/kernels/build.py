@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+
 import numpy as np
 
 from kermack.base.errors import InputError
@@ -16,7 +18,7 @@ from kermack.engines.kernels.ode import Ode
 from kermack.engines.kernels.rosenbrock import Rosenbrock
 from kermack.engines.kernels.stepping import Binomial, Discrete
 from kermack.engines.kernels.sum_tree import ExactTree
-from kermack.engines.protocol import Layout, Variant
+from kermack.engines.protocol import Layout, Shared, Variant
 from kermack.model.equations import System
 
 MAX_OPERATIONS = 20_000
@@ -66,6 +68,9 @@ class Kernel:
         self.program, self.variant, self.layout = engine.program, engine.variant, engine.layout
         self.machine = jit.machine_code(b.text(), target.cpu, target.features)
         self.width, self.workspace, self.cost = b.width, b.workspace, engine.cost
+        self.scratch = ctypes.c_int64 * (
+            Shared.SIZE + b.workspace + 8
+        )  # makes the counters and a workspace, at zero
         self.dependencies = engine.dependencies if isinstance(engine, ExactTree) else None
         self._data = np.concatenate(b.data)
         self._tables = np.concatenate([np.zeros(0), *(table.ravel() for table in engine.system.tables)])

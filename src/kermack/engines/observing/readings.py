@@ -164,7 +164,8 @@ class Reading:
                 for each in found
             ]
         return [
-            each if np.shape(each) == values.shape else np.broadcast_to(each, values.shape) for each in found
+            each if getattr(each, "shape", ()) == values.shape else np.broadcast_to(each, values.shape)
+            for each in found
         ]
 
     def waits(self, node: int, trace: Trace, inputs: Mapping[str, Any]) -> list[Floats]:
@@ -214,8 +215,9 @@ class Reading:
 
 def merged_times(parts: Iterable[Floats]) -> Floats:
     """Times in order, where those that differ only by rounding are one."""
-    times = np.unique(np.concatenate(list(parts)))
-    return np.asarray(times[np.append(True, np.diff(times) > _rounding(times[1:]))])
+    times = np.concatenate([[-np.inf], *parts])
+    times.sort()
+    return np.asarray(times[1:][times[1:] - times[:-1] > _rounding(times[1:])])
 
 
 def _rounding(times: Floats) -> Floats:
@@ -226,7 +228,7 @@ def places_in(times: Floats, wanted: Floats) -> Any:
     """The indices of ``wanted`` among merged times: a slice where that will do, since it copies nothing."""
     places = np.maximum(times.searchsorted(wanted + _rounding(wanted), side="right") - 1, 0)
     stride = int(places[1] - places[0]) if len(places) > 1 else 1
-    even = len(places) and stride > 0 and (np.diff(places) == stride).all()
+    even = len(places) and stride > 0 and not np.count_nonzero(places[1:] - places[:-1] - stride)
     return slice(int(places[0]), int(places[-1]) + 1, stride) if even else places
 
 

@@ -35,11 +35,13 @@ def simulate(
 
     A run also draws the model's observations, and those of ``observe``: "cases ~ negbin(new(infection), 10)".
     """
+    plain = observe is None and _PLAIN.issuperset(map(type, options.values()))
+    if plain and type(model) is Model and (last := _set_up(model, options)):
+        return one_run(*last)._announced()
     running, changes = apart(options)
     ready = prepared(model, **changes) if observe is None else observing(model, observe, changes)
-    random = running.get("method") in STOCHASTIC or ready._system.declared.observations
-    if _PLAIN.issuperset(map(type, running.values())) and not random:
-        return one_run(*_set_up(ready, running))._announced()
+    if _PLAIN.issuperset(map(type, running.values())) and (last := _set_up(ready, running)):
+        return one_run(*last)._announced()
     plan = make_plan(ready, running)
     result = many_runs(plan, running.get("scheduler")) if "runs" in running and plan.random else one_run(plan)
     result.warnings += undrawn(ready)
@@ -50,13 +52,20 @@ def many_runs(plan: Plan, scheduler: Any = None) -> Ensemble:
     return Ensemble(plan, tally_of(plan, "series" if fits_in_memory(plan) else "histogram", True, scheduler))
 
 
-def _set_up(model: Model, asked: Running) -> tuple[Plan, Runner]:
-    """The plan and the runner, which take longer to make than a small model to solve. The last are kept."""
-    memo, key = model._system._memo, (asked, jit.target())
+def _set_up(model: Model, asked: Running) -> tuple[Plan, Runner] | None:
+    """The plan and the runner, which take longer to make than a small model to solve. The last are kept.
+
+    None if the run is random, or the model is yet to be changed.
+    """
+    memo, target = model._system._memo, jit.target()
     last = memo.get("simulate")
-    if last is None or last[0] != key:
-        plan = make_plan(model, asked)
-        last = memo["simulate"] = key, plan, single_runner(plan)
-    elif last[1].model is not model:
-        last = memo["simulate"] = key, last[1]._replace(model=model), last[2].given(model)
-    return last[1], last[2]
+    if last is None or last[0] != asked or last[1] is not target:
+        random = asked.get("method") in STOCHASTIC or model._system.declared.observations
+        if random or not asked.keys() <= Running.__annotations__.keys():
+            return None
+        plan = make_plan(prepared(model), asked)
+        last = memo["simulate"] = asked, target, (plan, single_runner(plan))
+    elif last[2][0].model is not model:
+        last = memo["simulate"] = asked, target, (last[2][0]._replace(model=model), last[2][1].given(model))
+    found: tuple[Plan, Runner] = last[2]
+    return found

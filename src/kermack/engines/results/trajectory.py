@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -125,7 +125,7 @@ def _about_step(plan: Plan) -> Iterator[str]:
 class Runs(Result):
     """What the results of a plan share: the ``model``, the ``method``, the output ``time``s and the ``seed``."""
 
-    def __init__(self, plan: Plan, warnings: Sequence[str]) -> None:
+    def __init__(self, plan: Plan, warnings: Iterable[str]) -> None:
         self._plan = plan
         self.model, self.method, self.time = plan.model, plan.method, plan.times
         self.seed = plan.seed if plan.random else None
@@ -168,8 +168,8 @@ class Runs(Result):
         system = self.model._system
         if states is None or name not in system.blocks:
             return None
-        parts = states[..., system.states(name)]
-        return parts[..., 0] if parts.shape[-1] == 1 else parts.sum(axis=-1)
+        own = system.states(name)
+        return states[..., own.start] if own.stop - own.start == 1 else states[..., own].sum(axis=-1)
 
 
 class Simulation(Runs):
@@ -178,7 +178,7 @@ class Simulation(Runs):
     _view = "plots.time_series:draw_run"
 
     def __init__(self, plan: Plan, batch: Batch) -> None:
-        super().__init__(plan, list(batch.warnings().values()))
+        Runs.__init__(self, plan, batch.warnings().values())
         if plan.method not in STOCHASTIC and (trough := empty_trough(plan.model, batch)):
             self.warnings.append(trough[1])
         self._batch = batch
@@ -187,7 +187,7 @@ class Simulation(Runs):
         return one_run, (self._plan,)  # the batch holds machine code, and the plan gives the same run again
 
     def __getitem__(self, name: str) -> Floats:
-        stored = self._stored(self._batch.states[0], name)
+        stored = self._stored(self._batch.series[0], name)
         if stored is not None:
             return stored
         if name in self._observed:

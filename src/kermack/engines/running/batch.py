@@ -22,17 +22,17 @@ LONG_STEP = 0.5  # of the shortest mean wait: the chain binomial then stretches 
 class Batch(Trace):
     """Every array leads with the run. Those of a failed run are NaN."""
 
-    def __init__(self, job: Job, inputs: dict[str, Any], vary: Sequence[str]) -> None:
+    def __init__(self, job: Job, times: Floats, inputs: dict[str, Any], vary: Sequence[str]) -> None:
         kernel, self.settings = job.kernel, job.settings
-        super().__init__(kernel.program.system, job.settings.times[:-1], job.series[:, :-1], inputs, vary)
-        self.layout, self.method, self.dt = (
-            kernel.layout,
-            kernel.variant.method,
-            job.settings.ticks / job.settings.per,
-        )
+        Trace.__init__(self, kernel.program.system, times, job.series[:, :-1], inputs, vary)
+        self.layout, self.method = kernel.layout, kernel.variant.method
         self.summary, self.log = job.summary, job.log
         self.explanations: dict[int, Callable[[], Any]] = {}
         self.notes: dict[str, None] = {}  # the other solvers that were used: "implicit", "stiff", "rough"
+
+    @property
+    def dt(self) -> float:
+        return self.settings.ticks / self.settings.per
 
     @property
     def source(self) -> Batch:
@@ -94,7 +94,9 @@ class Batch(Trace):
 
     def warnings(self) -> dict[str, str]:
         """What the engine noticed about these runs, by topic."""
-        found = {}
+        found: dict[str, str] = {}
+        if self.method == "ode" and not (self.notes or self.system.triggers):
+            return found
         if "rough" in self.notes:
             found["rough"] = (
                 "A rate that switches with the state flips back and forth at its threshold, so the run is accurate "

@@ -32,11 +32,16 @@ class _Changing:
                 self.order.append(index)
         self.chosen = [(place, node) for place, node in enumerate(nodes) if node in changing]
         self.arrays([arg for index in self.order for arg in graph[index].args if arg not in changing])
+        bare = all(graph[index].op == "input" and not graph[index].axes for index in self.order)
+        self._names = [(place, graph[node].data) for place, node in self.chosen] if bare else None
 
     def __call__(self, inputs: Mapping[str, Any]) -> list[tuple[int, Any]]:
         """Each one's place among the nodes, and its value."""
+        if self._names is not None:
+            return [(place, inputs[name]) for place, name in self._names]
         self.arrays.inputs = inputs
-        values = self.arrays.graph.evaluate(self.order, self.arrays.rule, self.arrays.known)
+        with np.errstate(all="ignore"):
+            values = self.arrays.graph.evaluate(self.order, self.arrays.rule, self.arrays.known)
         return [(place, values[node]) for place, node in self.chosen]
 
 
@@ -89,13 +94,12 @@ class Rows:
                 _Changing(Arrays(system, inputs, self.start), self.vary, [bound.node for bound in bounds]),
             )
         rows = kept.repeat(count, axis=0)
-        with np.errstate(all="ignore"):
-            constants, bounded = self._changing[0](inputs), self._changing[1](inputs)
+        constants, bounded = self._changing[0](inputs), self._changing[1](inputs)
         for column, value in constants:  # without strata, each constant is one number
             rows[:, column] = value
         for place, value in bounded:
-            bound = bounds[place]
-            if not (bound.low <= value.min() and value.max() <= bound.high):
+            bound, value = bounds[place], value.ravel()
+            if not (bound.low <= value[value.argmin()] and value[value.argmax()] <= bound.high):
                 return None
             if bound.name in system.blocks:
                 rows[:, program.n_constants + system.blocks[bound.name].start] = value

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from kermack.base.arrays import Floats, Indices
 from kermack.base.progress import tell
 from kermack.engines.kernels import Kernel
-from kermack.engines.protocol import Header, Shared
+from kermack.engines.protocol import Shared, packed_header
 
 _QUICK_RUNS = 256  # so few are first tried on the calling thread, which saves starting one
 _QUICK_POLLS = 40
@@ -49,11 +49,15 @@ class Steer(NamedTuple):
 _UNSTEERED = Steer(np.zeros(0), np.zeros((1, 0, 0)))
 _NEVER = np.array([np.inf])
 _NOWHERE = np.zeros(1, np.int64)
+_first_byte = ctypes.c_char.from_buffer
 
 
 def address(array: NDArray[Any]) -> int:
     """Where a writable, contiguous array lies; this is several times quicker than ``array.ctypes.data``."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return ctypes.addressof(_first_byte(array))  # type: ignore[arg-type, unused-ignore]
+
+
+_UNSTEERED_FIELDS = address(_NEVER), address(_NEVER), 0, 0
 
 
 def available_threads() -> int:
@@ -62,6 +66,10 @@ def available_threads() -> int:
 
 class Job:
     """The buffers of one launch. ``rows`` holds a row for each run, or one for them all."""
+
+    action, steer, earlier, sources = 0, _UNSTEERED, _NEVER, _NOWHERE
+    log: Floats | None = None
+    _steering = _UNSTEERED_FIELDS
 
     def __init__(
         self,
@@ -76,61 +84,65 @@ class Job:
         layout = kernel.layout
         self.series = np.empty((runs, len(settings.times), layout.columns))
         self.summary = np.zeros((runs, layout.size))
-        self.log = np.empty((runs, log_size, 3)) if log_size else None
-        self.action, self.steer = 0, steer or _UNSTEERED
-        self.earlier, self.sources = _NEVER, _NOWHERE
         self.quick = runs <= _QUICK_RUNS
-        self._knots = self._steering = _NEVER
-        if self.steer.knots.size:  # a lane that has passed its last knot still reads a row
-            self._knots = np.append(self.steer.knots, np.inf)
-            self._steering = np.append(self.steer.table, np.zeros(self.steer.table.shape[2]))
         self.plan = kernel.dependencies.plan(rows) if kernel.dependencies else None
+        if log_size:
+            self.log = np.empty((runs, log_size, 3))
+        if steer and steer.knots.size:  # a lane that has passed its last knot still reads a row
+            self.steer, table = steer, steer.table
+            self._kept = np.append(steer.knots, np.inf), np.append(table, np.zeros(table.shape[2]))
+            knots, steering = map(address, self._kept)
+            self._steering = knots, steering, table[0].size if len(table) > 1 else 0, table.shape[2]
 
     def header(
-        self, shared: int, *, first_run: int = 0, seed: int = 0, polls: int = _NO_LIMIT, halt: bool = False
-    ) -> Header:
-        kernel, rows, times = self.kernel, self.rows, self.settings.times
-        return Header(
+        self,
+        shared: int,
+        action: int,
+        first_run: int = 0,
+        seed: int = 0,
+        polls: int = _NO_LIMIT,
+        halt: bool = False,
+    ) -> bytes:
+        """The fields of a ``Header``, in their order."""
+        kernel, rows, log, (times, *numbers) = self.kernel, self.rows, self.log, self.settings
+        return packed_header(
             kernel.data,
             address(rows),
             address(times),
             address(self.series),
             address(self.summary),
-            0 if self.log is None else address(self.log),
+            0 if log is None else address(log),
             kernel.tables,
             shared,
             0 if self.plan is None else address(self.plan),
             0 if self.earlier is _NEVER else address(self.earlier),
             0 if self.sources is _NOWHERE else address(self.sources),
-            address(self._knots),
-            address(self._steering),
-            self.steer.table[0].size if len(self.steer.table) > 1 else 0,
-            self.steer.table.shape[2],
+            *self._steering,
             rows.shape[1] if len(rows) > 1 else 0,
             self.runs,
             first_run,
             seed,
             len(times) - 1,
-            0 if self.log is None else self.log.shape[1],
+            0 if log is None else log.shape[1],
             polls,
             halt,
-            self.action,
-            *self.settings[1:],
+            action,
+            *numbers,
         )
 
     def run(self, first_run: int, seed: int, threads: int | None, halt: bool) -> bool:
         """Fill the buffers; true if no run failed. With ``halt``, runs after a failed one may be left undone."""
         kernel = self.kernel
         if self.quick:
-            block = np.zeros(kernel.workspace + 8 + Shared.SIZE, np.int64)
-            shared = address(block)
-            header = self.header(shared, first_run=first_run, seed=seed, polls=_QUICK_POLLS, halt=halt)
-            kernel.machine.call(header.packed(), _aligned(shared + 8 * Shared.SIZE))
+            block = kernel.scratch()
+            shared = ctypes.addressof(block)
+            header = self.header(shared, self.action, first_run, seed, _QUICK_POLLS, halt)
+            kernel.machine.call(header, _aligned(shared + 8 * Shared.SIZE))
             if block[Shared.DONE] == self.runs or block[Shared.CANCEL]:
                 return not block[Shared.FAILED]
             self.quick = False
         counters = np.zeros(Shared.SIZE, np.int64)
-        packed = self.header(address(counters), first_run=first_run, seed=seed, halt=halt).packed()
+        packed = self.header(address(counters), self.action, first_run, seed, halt=halt)
         count = min(threads or available_threads(), -(-self.runs // kernel.width))
         spaces = [np.zeros(kernel.workspace + 8) for _ in range(count)]
         workers = [

@@ -109,6 +109,7 @@ class Runner:
         operations = _IMPLICIT_OPERATIONS if self.compiled else _STIFF_OPERATIONS
         stiff_steps = operations / work * (100 if cycling else 1) if self._stiff else np.inf
         padded = np.concatenate([self.times, [np.inf]])
+        self._each = len(padded) * kernel.layout.columns + kernel.layout.size  # numbers that a run gives
         self.settings = Settings(
             padded, float(start), end, rtol or RTOL, _STIFF_FLOOR * implicit, *step, most, stiff_steps
         )
@@ -137,8 +138,10 @@ class Runner:
         """The model's inputs, with a value per run for those that vary. ``values`` has a row per run."""
         if not self.vary:
             return self.model._inputs
-        columns = np.asarray(values, float).reshape(-1, len(self.vary)).T
-        return {**self.model._inputs, **dict(zip(self.vary, columns, strict=True))}
+        inputs, rows = dict(self.model._inputs), np.asarray(values, float).reshape(-1, len(self.vary))
+        for column, name in enumerate(self.vary):
+            inputs[name] = rows[:, column]
+        return inputs
 
     def run(
         self,
@@ -161,13 +164,12 @@ class Runner:
         inputs = self.inputs(values)
         distinct = len(inputs[self.vary[0]]) if self.vary else 1 if initial is None else len(initial)
         runs = distinct if distinct != 1 else max(runs, len(steer.table)) if steer else runs
-        layout = self.kernel.layout
-        check_size(runs * (len(self.settings.times) * layout.columns + layout.size))
+        check_size(runs * self._each)
         rows, refusals = self._rows(inputs, distinct, initial)
         job = Job(self.kernel, rows, runs, self.settings, self.log, steer)
-        job.action = int(means)
-        faultless = not runs or job.run(first_run, seed, threads, bool(halt) and self.method in STOCHASTIC)
-        batch = Batch(job, inputs, self.vary)
+        job.action = means
+        faultless = not runs or job.run(first_run, seed, threads, halt and self.method in STOCHASTIC)
+        batch = Batch(job, self.times, inputs, self.vary)
         if refusals or not faultless:
             self._mend(batch, job, refusals, halt, threads)
         return batch

@@ -86,8 +86,7 @@ class _Run:
             kernel, like.rows, 1, like.settings, 0 if like.log is None else like.log.shape[1], like.steer
         )
         self._space, self._shared = np.zeros(kernel.workspace + 8), np.zeros(Shared.SIZE, np.int64)
-        header = self.job.header(address(self._shared))
-        self._headers = [header._replace(action=action).packed() for action in _Action]
+        self._headers = [self.job.header(address(self._shared), action) for action in _Action]
         self._call, self._address = kernel.machine.call, address(self._space)
         self.x, self.slope, self.io, self.summary, self.rates = map(
             self._view, (parts.x, parts.k[0], parts.io, parts.summary, parts.rates)

@@ -135,4 +135,4 @@ class Swarm:
 
     def batch(self) -> Batch:
         """The runs that last advanced, for what the engine has noticed about them since their start."""
-        return Batch(self.job, self.inputs, self.runner.vary)
+        return Batch(self.job, self.job.settings.times[:-1], self.inputs, self.runner.vary)

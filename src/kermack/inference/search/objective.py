@@ -97,7 +97,7 @@ class Objective:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def _score(self, arguments: list[list[Any]], observed: Floats | None = None) -> Floats:
-        return np.asarray(np.fmin(-2 * self.log_densities(arguments, observed).sum(axis=1), np.inf))
+        return np.asarray(np.fmin(-2 * np.add.reduce(self.log_densities(arguments, observed), 1), np.inf))
 
     def deviance(self, points: Floats) -> Floats:
         """-2 log-likelihood. It is infinite where the model cannot be run."""
@@ -167,7 +167,7 @@ class Objective:
             )
             moving = [place for place, each in enumerate(jacobians) if len(jacobians) == 1 or each.any()]
             for weights, score, information in scorer.pulls(moving, y, args):
-                jacobian = sum(jacobians[place] * _by_coordinate(weight) for place, weight in weights.items())
+                jacobian = _combined(jacobians, weights)
                 weighted = jacobian * _by_coordinate(information**0.5)
                 if (
                     not np.vdot(weighted, weighted) < 1e200
@@ -175,7 +175,7 @@ class Objective:
                     jacobian, weighted, score = (
                         np.where(np.abs(x) < 1e100, x, 0.0) for x in (jacobian, weighted, score)
                     )
-                if np.ndim(score):
+                if getattr(score, "ndim", 0):
                     slope[:, :used] -= np.vecdot(jacobian, score[:, None])
                 curvature[:, :used, :used] += weighted @ weighted.mT
             if group.spread:  # it is orthogonal to the centre, and changing it takes no run
@@ -187,8 +187,18 @@ class Objective:
         return Local(self._score(arguments, observed), slope, curvature)
 
 
+def _combined(jacobians: Sequence[Floats], weights: dict[int, Any]) -> Any:
+    terms = [
+        jacobians[place]
+        if type(weight) is float and weight == 1
+        else jacobians[place] * _by_coordinate(weight)
+        for place, weight in weights.items()
+    ]
+    return sum(terms[1:], terms[0])
+
+
 def _by_coordinate(values: Any) -> Any:
-    return values[:, None] if np.ndim(values) == 2 else values
+    return values[:, None] if getattr(values, "ndim", 0) == 2 else values
 
 
 def stepwise(name: str, problem: Problem) -> bool:
