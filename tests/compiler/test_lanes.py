@@ -72,6 +72,17 @@ WIDE = np.concatenate(
 )
 
 
+@pytest.mark.parametrize("exponent", [0.976, -2.5, 0.0, 5.0])
+def test_the_quick_power_is_near_that_of_numpy(exponent):
+    def power(b, run, x):
+        return maths.near_power(x, b.lanes(exponent))
+
+    alone, together = (compiled(power, width, TARGETS["host"])(WIDE) for width in (1, 8))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(alone, WIDE**exponent, rtol=3e-14, atol=1e-320)
+    np.testing.assert_array_equal(together, alone)
+
+
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("name", ["exp", "log", "sin", "cos", "tanh", "sqrt", "floor"])
 def test_functions_match_numpy_to_a_few_ulp_at_every_width(name, target):

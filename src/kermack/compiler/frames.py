@@ -11,7 +11,7 @@ import numpy as np
 
 from kermack.compiler import maths
 from kermack.compiler.builder import Builder
-from kermack.compiler.lowering import Program, layout
+from kermack.compiler.lowering import NEARLY, Program, layout
 from kermack.compiler.memory import Array, Index, Memory, Span, shifted
 from kermack.compiler.values import Value, fma, larger, select, smaller
 from kermack.model.equations import ARITHMETIC, Node
@@ -171,6 +171,8 @@ class Frame:
 
     def _rule(self, node: Node, args: list[Value], point: Point) -> Value:
         op, storage = node.op, self.storage
+        if op == "pow" and node.data == NEARLY:
+            return maths.near_power(*(arg.number() for arg in args))
         if op in _NUMERIC:
             return _NUMERIC[op](*(arg.number() for arg in args))
         if op in _LOGIC:

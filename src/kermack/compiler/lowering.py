@@ -24,6 +24,7 @@ LIVE = STATEFUL | {"time"}
 VARYING = LIVE | {"control", "held", "from", "to"}
 
 _TIMING = ("at", "every", "when", "until", "end", "duration", "last")
+NEARLY = "nearly"  # marks a power whose last digits no comparison or floor will notice
 _COSTLY = ("exp", "log", "sin", "cos", "tanh")
 _MOST_FORCING = 16  # more would not stay near the registers
 _ROUNDING = LOGICAL | {"floor", "mod", "whole"}
@@ -128,17 +129,14 @@ class Program:
             return functools.reduce(
                 lambda product, _: make("mul", product, args[0]), range(int(graph[args[1]].data) - 1), args[0]
             )
+        inexact = self.method != "discrete" and node not in self._exact
+        if op == "pow" and inexact and graph.reads(args[0], STATEFUL):
+            return graph("pow", *args, data=NEARLY)
         if op == "div" and node.args[1] == self._everyone:
             return graph(
                 "div", args[0], graph("max", args[1], graph.const(1e-300))
             )  # where nobody is left, I / N is 0
-        if (
-            op == "div"
-            and self.method != "discrete"
-            and node not in self._exact
-            and self.live(args[0])
-            and not self.live(args[1])
-        ):
+        if op == "div" and inexact and self.live(args[0]) and not self.live(args[1]):
             return self._scaled(args[0], graph("div", graph.one, args[1]))
         return make(op, *args)
 

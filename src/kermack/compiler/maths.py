@@ -72,6 +72,17 @@ def power(x: Value, y: Value) -> Value:
     return intrinsic("pow", x, y)
 
 
+def near_power(x: Value, y: Value) -> Value:
+    """In vectors, to about 1e-14. Zero, negative and extreme numbers, and whole powers, go to the C library."""
+    x, y = x.b.alike(x, y)
+    logarithm = y * log_positive(x)
+    result = x.b.local(exp(logarithm), x.width)
+    usual = (x > 1e-300) & (x < 1e300) & (abs(logarithm) < 50.0) & y.differs(floor(y))
+    with x.b.masked(None), x.b.where(~usual, rare=True):
+        result.set(power(x, y))
+    return result.now
+
+
 def _exp_parts(x: Value) -> tuple[Value, Value]:
     """k and f such that exp(x) = 2^k (1 + f)."""
     k = fma(x, 1 / math.log(2), _ROUNDER) - _ROUNDER

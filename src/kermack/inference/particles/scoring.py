@@ -24,6 +24,7 @@ _FIRST = 1000  # particles
 _PRECISE, _NOISY = 0.08, 0.5  # standard errors: that which is sought, and that which is warned of
 _WORK = 20.0  # seconds
 _SAMPLE = 1000  # particles that are looked at, for each row's figures
+_EVERY = np.arange(_SAMPLE)
 _MANY = 5000  # particles, for the log-likelihood of one pass to scatter by no more than 1
 _FAR, _UNLIKELY = 5.0, -14.0  # in deviations from the nearest particle; a row's log-likelihood
 _TASK = "Filtering"
@@ -43,16 +44,19 @@ class _Seen(NamedTuple):
     warnings: list[str]
 
 
-def _described(law: Law, seen: float, args: list[Any], count: int) -> list[float]:
+def _described(law: Law, seen: float, args: list[Any], count: int, rng: np.random.Generator) -> list[float]:
     """The residual is the normal deviate that has the row's rank among predictions of it; beyond them all, it is by moments."""
-    args = [np.broadcast_to(each[0, :count], count) for each in args]
-    centres, nearest = law.centre(*args), np.abs(np.nan_to_num(law.residual(np.array(seen), *args))).min()
-    drawn = drawn_from(law, np.random.default_rng(0), [np.resize(each, _SAMPLE) for each in args])
-    share = (np.count_nonzero(drawn < seen) + np.count_nonzero(drawn <= seen) + 1) / (2 * len(drawn) + 2)
-    residual = special.ndtri(share)
-    if not np.nanmin(drawn) <= seen <= np.nanmax(drawn):
+    some = _EVERY % count
+    args = [each[0].take(some, mode="wrap") for each in args]
+    centres, nearest = np.sort(law.centre(*args)), np.fmin.reduce(np.abs(law.residual(np.array(seen), *args)))
+    drawn = drawn_from(law, rng, args)
+    below, within = np.count_nonzero(drawn < seen), np.count_nonzero(drawn <= seen)
+    residual = special.ndtri((below + within + 1) / (2 * _SAMPLE + 2))
+    if not (within and np.count_nonzero(drawn >= seen)):
         residual = max(residual, (seen - np.nanmean(drawn)) / (np.nanstd(drawn) or 1.0), key=abs)
-    return [np.nanmean(centres), *np.quantile(np.nan_to_num(centres), (0.025, 0.975)), residual, nearest]
+    centres = centres[: max(centres.searchsorted(np.nan), 1)]
+    edge = len(centres) // 40
+    return [centres.mean(), centres[edge], centres[-1 - edge], residual, np.fmax(nearest, 0.0)]
 
 
 def _watched(share: Share) -> _Seen:
@@ -61,7 +65,9 @@ def _watched(share: Share) -> _Seen:
     scores, effective = np.zeros((2, groups, len(values)))
     rows, waiting, faults = np.full((len(values), 5), np.nan), list[int](), list[KermackError]()
     states = np.empty((share.filter.last + 1, 3, len(system.blocks)))
-    firsts = [system.states(name).start for name in system.blocks]
+    firsts, rng = [system.states(name).start for name in system.blocks], np.random.default_rng(0)
+    some = np.arange(0, size, -(-size // _SAMPLE))
+    ranks = np.array([len(some) // 2, len(some) // 40, len(some) - 1 - len(some) // 40])
 
     def witness(row: int, law: Law, args: list[Any]) -> None:
         if not (faults or particles.error) and any(np.isnan(each).any() for each in args):
@@ -73,7 +79,7 @@ def _watched(share: Share) -> _Seen:
                 )
             )
         if not any(np.isnan(each[0, :_SAMPLE]).all() for each in args):
-            rows[row] = _described(law, values[row], args, min(size, _SAMPLE))
+            rows[row] = _described(law, values[row], args, min(size, _SAMPLE), rng)
         waiting.append(row)
         if len(share.filter.schedules) > 1 or problem.delayed:  # several rows may be weighed together
             logs = np.fmax(particles.weights.logs, -np.inf).reshape(groups, size)
@@ -83,15 +89,15 @@ def _watched(share: Share) -> _Seen:
     for place in particles.sweep(witness):
         if waiting:
             scores[:, waiting[-1]] = particles.log_likelihood - total
-            scores[:, waiting] = np.diff(scores[:, waiting], axis=1, prepend=0)
+            if len(waiting) > 1:
+                scores[:, waiting] = np.diff(scores[:, waiting], axis=1, prepend=0)
             effective[:, waiting], total = particles.effective[:, None], particles.log_likelihood.copy()
             waiting.clear()
-        some = np.arange(0, size, -(-size // _SAMPLE))
-        chosen = particles.record[
-            some if particles.ancestors is None else particles.ancestors[some], : system.n_states
-        ]
-        people = np.sort(np.add.reduceat(chosen, firsts, axis=1), axis=0)
-        states[place] = people[[len(some) // 2, len(some) // 40, len(some) - 1 - len(some) // 40]]
+        chosen = particles.record[some if particles.ancestors is None else particles.ancestors[some]]
+        people = chosen[:, : system.n_states].T
+        people = np.add.reduceat(people, firsts) if len(firsts) < len(people) else people.copy()
+        people.sort()
+        states[place] = people[:, ranks].T
     noticed = list(particles.swarm.batch().warnings().values())
     return _Seen(
         np.nan_to_num(scores, nan=-np.inf, neginf=-np.inf),

@@ -137,7 +137,7 @@ class Objective:
             behind = np.minimum(self.steps, points[:, :used] - self.space.low[:used])[:, :, None]
             nudged[:, used + 1 :] -= self._nudges * behind
         else:
-            ahead = np.where(room < self.steps, -self.steps, self.steps)[:, :, None]
+            ahead = np.copysign(self.steps, room - self.steps)[:, :, None]
         nudged[:, 1 : used + 1] += self._nudges * ahead
         read = [
             [arg.reshape(count, nudged.shape[1], -1) for arg in args]

@@ -66,7 +66,7 @@ def minimise(
         with part(task, 1 - len(lanes) / len(starts)):
             found = objective.local(trial, lanes)
         gain, length = (value - found.value) / promise, np.sqrt(np.vecdot(step, step))
-        if gain.min() > 0.6:
+        if np.count_nonzero(gain > 0.6) == len(gain):
             points, (value, slope, curvature) = trial, found
             radius = np.minimum(np.maximum(radius, 2 * length), _WIDEST)
             continue
@@ -84,7 +84,7 @@ def _step(slope: Floats, curvature: Floats, radius: Floats, fixed: Flags) -> tup
         slope, curvature = slope * loose, curvature * (loose[:, None] & loose[:, :, None])
     bends, axes = np.linalg.eigh(curvature)
     pulls = np.vecdot(axes.mT, slope[:, None])
-    damping = (np.abs(pulls) / radius[:, None] - bends).max(axis=1, keepdims=True)
+    damping = np.maximum.reduce(np.abs(pulls) / radius[:, None] - bends, 1, keepdims=True)
     moves = -pulls / (bends + np.maximum(damping, 1e-13 * bends[:, -1:] + 1e-9))
     return np.vecdot(axes, moves[:, None]) * loose, -np.vecdot(moves, 2 * pulls + bends * moves)
 
