@@ -1,20 +1,18 @@
 """Forecasting: one forecast of `respiratory`, and its whole backtest, on FluSight's files."""
 
-import os
 import statistics
-from pathlib import Path
 
+from inference import ABSENT, DATA
 from timing import timed
 
 import kermack as km
 
 FILES = ("vintages.csv.gz", "locations.csv", "reference_forecasts.csv.gz")
 OPTIONS = {"observe": "value=reports", "forecast": 4}
-ABSENT = {"skipped": "set FLUSIGHT to the folder of the files that docs/forecasting.md lists"}
 
 
 def _files():
-    paths = [Path(os.environ.get("FLUSIGHT", "."), f"flusight_{name}") for name in FILES]
+    paths = [DATA / f"flusight_{name}" for name in FILES]
     return paths if all(path.exists() for path in paths) else None
 
 

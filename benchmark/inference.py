@@ -1,8 +1,4 @@
-"""Two published posteriors with many correlated unknowns, and the coverage of a full observation model.
-
-The published series are not shipped. Put them in the folder that KERMACK_DATA names: covid_switzerland_2020.csv, with a
-column report_dt, and covid_germany_2020_jhu.csv, with dates and new_cases.
-"""
+"""Two published posteriors with many correlated unknowns, and the coverage of a full observation model."""
 
 import os
 from collections import Counter
@@ -17,7 +13,7 @@ from timing import agree, timed
 import kermack as km
 
 DATA = Path(os.environ.get("KERMACK_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-ABSENT = {"skipped": "its data are absent; see benchmark/inference.py"}
+ABSENT = {"skipped": "its data are absent; see docs/benchmark.md"}
 
 
 def _sampled(model, data, priors, **options):
