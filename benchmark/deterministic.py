@@ -88,15 +88,15 @@ def b2():
     theirs = loosest(
         lambda tol: np.abs(np.concatenate(peer(tol, native)(), axis=2) - truth).max(), 1e-7, TOLERANCES[8::4]
     )
-    widths = [in_turn(lambda: ours(mine)["I"], peer(theirs, lanes)) for lanes in (native, 2 * native)]
-    best = min(widths, key=lambda figures: figures["ratio"])  # heyoka at its faster batch size
-    default = in_turn(lambda: ours()["I"], peer(theirs, native * (1 + widths.index(best))))
+    widths = {lanes: in_turn(lambda: ours()["I"], peer(theirs, lanes)) for lanes in (native, 2 * native)}
+    lanes = min(widths, key=lambda each: widths[each]["ratio"])  # heyoka at its faster batch size
+    loose = in_turn(lambda: ours(mine)["I"], peer(theirs, lanes))
     extra = {
-        "error": agree("B2", our_error(mine), 1e-7),
-        "rtol": mine,
-        "ratio at default rtol": default["ratio"],
+        "error": agree("B2", our_error(None), 1e-7),
+        "loosest rtol": mine,
+        "ratio at that": loose["ratio"],
     }
-    return per(best, len(values)) | extra | {"compile": None}
+    return per(widths[lanes], len(values)) | extra | {"compile": None}
 
 
 def b6():

@@ -33,6 +33,7 @@ _MOST_TRIES = 128
 _MOST_REGIONS, _NEGLIGIBLE = 4, 10.0  # in the log of the mass
 _FAR_TAIL = 0.005  # of a prior
 _GOOD = 0.5  # the efficiency of a proposal that needs no more shaping
+_LOCAL = 4  # steps of differential evolution after each batch, where the proposal is poor
 _TASK = "Sampling"
 
 
@@ -136,7 +137,9 @@ def sample(
     regions, aside = _credible(regions, priors)
     while True:
         masses = special.softmax([each.crowd.mass for each in regions])
-        proposal = Mixture([each.proposal for each in regions], np.sqrt(masses) + 0.02)
+        with part(_TASK, 0.0):
+            wide = [_widened(each, functools.partial(affordable, 0.85 * left / budget)) for each in regions]
+        proposal = Mixture(wide, np.sqrt(masses) + 0.02)
         efficiency = min(
             each.crowd.efficiency
             for each, mass in zip(regions, masses, strict=True)
@@ -155,7 +158,8 @@ def sample(
             with part(_TASK, share):
                 while len(visited) < more and (left > 0 or len(visited) < 16):
                     visited += chains.jump(proposal, tries, bulk)
-                    chains.evolve(regions[rng.integers(len(regions))].archive)
+                    for _ in range(1 if efficiency > _GOOD / 2 else _LOCAL):
+                        chains.evolve(regions[rng.integers(len(regions))].archive)
             points = np.swapaxes(visited, 0, 1)
             known = [mixing(points[:, :, i]) for i in range(width)]
             share = progress_of(known, wanted)
@@ -263,6 +267,17 @@ def _explored(
             "Widen the priors or the bounds.",
         )
     return regions
+
+
+def _widened(region: _Region, affordable: Callable[[], bool]) -> Mixture:
+    """A poor proposal, blended with one for a flatter posterior. A chain sticks wherever the tails are too thin."""
+    crowd = region.crowd
+    if crowd.efficiency > _GOOD / 2:
+        return region.proposal
+    power = 1 - math.sqrt(1 - 0.5 ** (2 / crowd.points.shape[1]))  # which would halve a normal's efficiency
+    hot = Walkers(lambda points: power * crowd.target(points), crowd.points, crowd.rng)
+    hot.stride = crowd.stride
+    return Mixture([region.proposal, _warmed(hot, region.proposal, affordable, [crowd.points]).proposal])
 
 
 def _warmed(
