@@ -19,6 +19,7 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import InputError
 from kermack.base.exports import when_used
 from kermack.base.methods import STEPPING
+from kermack.engines.running import serial_blas
 from kermack.tables.time import DAYS
 
 special = when_used("scipy.special")
@@ -149,6 +150,7 @@ class Delay:
             before = arrived(edges - self.lengths[:, None])
         return (ending - before).reshape(*ending.shape[:2], -1)
 
+    @serial_blas()
     def __call__(self, values: Floats, mean: Floats, sd: Floats) -> Floats:
         """``values`` has a row for each run, and ``mean`` and ``sd`` one number for each, or one for all."""
         pairs, which = np.unique(mean + 1j * sd, return_inverse=True)

@@ -6,6 +6,7 @@ from kermack.base.exports import on_demand
 
 if TYPE_CHECKING:
     from .batch import Batch as Batch
+    from .blas import serial_blas as serial_blas
     from .cluster import connected as connected, farmed as farmed, spread as spread
     from .launch import Steer as Steer, address as address
     from .plan import (

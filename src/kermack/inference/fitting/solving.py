@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from kermack.base.errors import InputError, suggest
 from kermack.base.files import PathLike
 from kermack.base.methods import STOCHASTIC
 from kermack.base.summary import Section
+from kermack.engines.running import serial_blas
 from kermack.inference.fitting.estimates import Estimate, Estimates
 from kermack.inference.fitting.request import Request
 from kermack.inference.fitting.summary import dates_of, sections
@@ -84,10 +86,12 @@ def fitted(request: Request, table: Data, earlier: Sequence[Data] = (), model: M
     with np.errstate(all="ignore"):
         problem, warnings = request.problem(table, model, earlier)
         _check_posed(problem)
-        solution = _solved(problem, request)
-        result = Fit(solution, request.asked, warnings)
-        if problem.method not in STOCHASTIC and (solution.profiles or solution.posterior):
-            result.warnings += about_chance(solution)
+        plain = not (problem.knots or problem.delayed or request.wanted or problem.method in STOCHASTIC)
+        with contextlib.nullcontext() if plain else serial_blas():
+            solution = _solved(problem, request)
+            result = Fit(solution, request.asked, warnings)
+            if problem.method not in STOCHASTIC and (solution.profiles or solution.posterior):
+                result.warnings += about_chance(solution)
         return result
 
 
