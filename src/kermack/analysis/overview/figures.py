@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,9 +22,6 @@ from kermack.base.arrays import Floats
 from kermack.base.errors import ComputationError
 from kermack.engines.results import Peak
 from kermack.model.hosts import Host
-
-if TYPE_CHECKING:
-    pass
 
 
 class Figures(InvasionFigures):

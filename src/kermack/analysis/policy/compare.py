@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -32,9 +32,6 @@ from kermack.formats.variants import EXAMPLE
 from kermack.model.default_series import subject
 from kermack.model.equations import START, Arrays
 from kermack.model.model import Model
-
-if TYPE_CHECKING:
-    pass
 
 
 def _gathered(given: Any) -> list[Scenarios]:
