@@ -48,6 +48,21 @@ def _diagram(amplitudes):
     return lambda: km.bifurcation("seir-seasonal", f"amplitude=0:0.3:{amplitudes}", until=200, set=measles)
 
 
+_ENDEMIC = km.load("sirs").set(N=1e6, I=10_000, R=590_000, omega=0.01)
+_QUICK = {"starts": 1, "intervals": False}
+_REPORTS = "cases ~ negbin(0.3 * delay(new(infection), 6, 3), 30)"
+
+
+def _scoring(command, rows, **options):
+    run = km.simulate(_ENDEMIC, until=rows, every=1, observe=_REPORTS, seed=1)
+    data = {"day": run.time[1:], "cases": run["cases"][1:]}
+    return lambda: command(_ENDEMIC, data, observe=_REPORTS, threads=1, **options)
+
+
+def _filter(rows, particles):
+    return _scoring(km.likelihood, rows, method="binomial", dt=1, particles=particles, replicates=1)
+
+
 SIZES = {
     "B2, runs": lambda factor: b2_work(runs=4096 * factor)[0],
     "B2, horizon": lambda factor: b2_work(until=1820 * factor)[0],
@@ -59,6 +74,10 @@ SIZES = {
     "summary of 100,000 runs, runs": lambda factor: _million(100_000 * factor),
     "reading 100,000 rows, rows": lambda factor: _reading(100_000 * factor),
     "bifurcation of 50 amplitudes × 200 years, amplitudes": lambda factor: _diagram(50 * factor),
+    "a delay over 1,000 rows, rows": lambda factor: _scoring(km.fit, 1000 * factor, free="beta", **_QUICK),
+    "a drift with 100 knots, knots": lambda factor: _scoring(km.fit, 100 * factor, drift="beta"),
+    "a filter of 100 rows, rows": lambda factor: _filter(100 * factor, 10_000),
+    "a filter of 10,000 particles, particles": lambda factor: _filter(100, 10_000 * factor),
 }
 
 
