@@ -138,7 +138,12 @@ def sample(
     while True:
         masses = special.softmax([each.crowd.mass for each in regions])
         with part(_TASK, 0.0):
-            wide = [_widened(each, functools.partial(affordable, 0.85 * left / budget)) for each in regions]
+            wide = [
+                _widened(each, functools.partial(affordable, 0.85 * left / budget))
+                if mass > 0.2
+                else each.proposal
+                for each, mass in zip(regions, masses, strict=True)
+            ]
         proposal = Mixture(wide, np.sqrt(masses) + 0.02)
         efficiency = min(
             each.crowd.efficiency
