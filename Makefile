@@ -8,7 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/kermack fit sir boarding-school --set N=763 --set I=1 --observe in_bed=I --free beta,gamma --plot fit.png
 
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

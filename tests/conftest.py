@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shlex
@@ -13,6 +14,7 @@ from kermack.cli import main
 from kermack.compiler import jit
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+gc.set_threshold(50_000, 20, 100)  # with every library loaded, a full collection takes a second
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -17,7 +17,6 @@ from kermack.engines.results import ensemble
 from kermack.engines.running import cluster as spreading
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("cluster")
 SCHOOL = km.load("sir").set(N=763, I=1, beta=1.66, gamma=0.44)
 
 
