@@ -39,7 +39,7 @@ def browser():
     with sync_playwright() as driver:
         try:
             chromium = driver.chromium.launch(
-                executable_path=installed, args=["--disable-background-networking"]
+                executable_path=installed, args=["--disable-background-networking", "--disable-gpu"]
             )
         except Error as error:
             notice = "the browser tests need Chromium: install it, or run `playwright install chromium`"
