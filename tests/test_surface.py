@@ -254,7 +254,10 @@ def test_every_kind_of_result_has_a_sample():
         return set().union(*(kinds(child) for child in parent.__subclasses__())) or {parent}
 
     sampled = {type(results[0]) for results in samples().values()}
-    assert {kind for kind in kinds(Result) if kind.__module__.startswith("kermack.")} <= sampled
+    leaves = {kind for kind in kinds(Result) if kind.__module__.startswith("kermack.")}
+    assert (
+        leaves | {type(samples()["backtest"][0]).__base__} == sampled
+    )  # a backtest's scores also stand alone
 
 
 def test_the_python_page_names_everything_public():

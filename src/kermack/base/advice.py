@@ -41,7 +41,7 @@ class Verbatim(str):
 _SWITCHES = {"--censored", "--log", "--nowcast", "--sample", "--stack", "--sum"}
 _NUMBERS = {
     "--dt", "--efficacy", "--ess", "--every", "--forecast", "--holdout", "--particles", "--paths", "--period",
-    "--host", "--port", "--replicates", "--rtol", "--runs", "--samples", "--seed", "--skip", "--spread", "--starts",
+    "--port", "--replicates", "--rtol", "--runs", "--samples", "--seed", "--skip", "--spread", "--starts",
     "--threads", "--until", "--year",
 }  # fmt: skip
 _NAMES = {"--cases", "--each", "--free", "--infected", "--of", "--people"}
@@ -60,7 +60,7 @@ _CHOICES = {
 }
 _TEXTS = {
     "--against", "--as-of", "--at", "--baseline", "--bounds", "--by", "--control", "--difference", "--drift",
-    "--encoding", "--from", "--hub", "--kind", "--levels", "--location", "--maximize", "--minimize",
+    "--encoding", "--from", "--host", "--hub", "--kind", "--levels", "--location", "--maximize", "--minimize",
     "--missing", "--observe", "--origins", "--outcome", "--param", "--prior", "--reference-date",
     "--scenario", "--scheduler", "--separator", "--set", "--sheet", "--start", "--subject-to", "--target",
     "--time", "--title", "--to", "--values", "--vary", "--when", "--where",

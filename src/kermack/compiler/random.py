@@ -14,10 +14,8 @@ from kermack.compiler.builder import Builder
 from kermack.compiler.values import Value, fma, larger, select, smaller
 
 _GOLDEN = 0x9E3779B97F4A7C15
-_LEAST_VARIANCE, _SEARCH_BELOW = (
-    10.0,
-    80.0,
-)  # for the expansion; the mean up to which a count can be sought from 0
+_LEAST_VARIANCE = 10.0  # for the expansion
+_SEARCH_BELOW = 80.0  # the mean up to which a count can be sought from 0
 _CENTRAL, _FARTHEST = 6.25, 37.0  # of -log(4 u (1 - u))
 _STEADY = 1e-12  # a smaller variance is none
 _LONGEST_SEARCH = 220  # at a mean of 80, the chance of a larger count is below 1e-35

@@ -122,7 +122,7 @@ def optimize(
         read_constraints(subject_to),
         unsure,
     )
-    asked.ambiguities()
+    asked.check_controls()
     count = (
         options.whole(starts, "--starts", MAX_STARTS)
         if starts is not None

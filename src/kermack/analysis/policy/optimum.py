@@ -48,9 +48,8 @@ class Asked(NamedTuple):
     def formulas(self) -> list[Formula]:
         return [self.goal, *(side for each in self.constraints for side in (each.left, each.right))]
 
-    def ambiguities(self) -> list[str]:
-        """Of names that are both moved by the plan and read at the end. A control there is refused."""
-        freed, found = {name.partition("[")[0] for name in self.levers.names}, {}
+    def check_controls(self) -> None:
+        """A control has no one value to stand for."""
         for formula in self.formulas:
             for word in final_names(formula.tree):
                 if (name := word.words[0]) in self.levers.times:
@@ -59,12 +58,17 @@ class Asked(NamedTuple):
                         f"Write peak({name}) or integral({name}). Its range goes in --bounds.",
                         word,
                     )
-                if name in freed and name in self.plan.model.compartments:
-                    found[name] = (
-                        f"In the objective and the constraints, {name} is its value at the end, not the initial value "
-                        f"that is free. To use that, declare it with --param first=0, --set {name}=first, and free first."
-                    )
-        return list(found.values())
+
+    def ambiguities(self) -> list[str]:
+        """Of compartments whose initial value is free, and whose final one is read."""
+        freed = {name.partition("[")[0] for name in self.levers.names}
+        read = dict.fromkeys(word.words[0] for each in self.formulas for word in final_names(each.tree))
+        return [
+            f"In the objective and the constraints, {name} is its value at the end, not the initial value "
+            f"that is free. To use that, declare it with --param first=0, --set {name}=first, and free first."
+            for name in read
+            if name in freed and name in self.plan.model.compartments
+        ]
 
     def results(self, model: Model) -> Floats:
         """By draw, each formula in a model that needs nothing more."""

@@ -68,9 +68,8 @@ class Kernel:
         self.program, self.variant, self.layout = engine.program, engine.variant, engine.layout
         self.machine = jit.machine_code(b.text(), target.cpu, target.features)
         self.width, self.workspace, self.cost = b.width, b.workspace, engine.cost
-        self.scratch = ctypes.c_int64 * (
-            Shared.SIZE + b.workspace + 8
-        )  # makes the counters and a workspace, at zero
+        # Calling this type makes the counters and a workspace, at zero.
+        self.scratch = ctypes.c_int64 * (Shared.SIZE + b.workspace + 8)
         self.dependencies = engine.dependencies if isinstance(engine, ExactTree) else None
         self._data = np.concatenate(b.data)
         self._tables = np.concatenate([np.zeros(0), *(table.ravel() for table in engine.system.tables)])

@@ -183,14 +183,10 @@ class Ode(Chassis):
         forcing = self.forcing(times)
         for stage in range(1, 7):
             state = self.new if stage == 6 else self.trial
-            earlier, latest = (
-                STAGES[stage][:-1],
-                h * STAGES[stage][-1],
-            )  # only one operation waits for the latest slope
+            earlier, latest = STAGES[stage][:-1], h * STAGES[stage][-1]
             for i in self.b.each(x.size if stage == 6 else self.read):
-                state[i] = fma(
-                    latest, k[stage - 1][i], fma(h, combination(earlier, k, i), x[i]) if earlier else x[i]
-                )
+                ready = fma(h, combination(earlier, k, i), x[i]) if earlier else x[i]
+                state[i] = fma(latest, k[stage - 1][i], ready)  # only this waits for the latest slope
             moment = min(stage, 5) - 1
             self.slope(times[moment], state, k[stage], *forcing[moment])
         return lambda i: combination(ERROR, k, i)

@@ -94,9 +94,7 @@ class Batch(Trace):
 
     def warnings(self) -> dict[str, str]:
         """What the engine noticed about these runs, by topic."""
-        found: dict[str, str] = {}
-        if self.method == "ode" and not (self.notes or self.system.triggers):
-            return found
+        found = {}
         if "rough" in self.notes:
             found["rough"] = (
                 "A rate that switches with the state flips back and forth at its threshold, so the run is accurate "
@@ -112,8 +110,8 @@ class Batch(Trace):
                     f'Intervention "{each.name}" never fired: it tests with ==, and a value that changes '
                     "continuously passes without being met. Use >= or <=, or at for a time."
                 )
-        noisy = [name for name, flow in self.system.declared.flows.items() if flow.noise]
-        if self.method == "exact" and noisy:
+        flows = self.system.declared.flows
+        if self.method == "exact" and (noisy := [name for name, flow in flows.items() if flow.noise]):
             found["noise"] = (
                 f'The exact method leaves out the noise on flow "{noisy[0]}". For that, use --method binomial.'
             )

@@ -16,6 +16,7 @@ from kermack.base.progress import tell
 from kermack.engines.kernels import Kernel
 from kermack.engines.protocol import Shared, packed_header
 
+STIFF_FLOOR = 1e-22  # of the population, or a stiff solver would follow a fast decay all the way down
 _QUICK_RUNS = 256  # so few are first tried on the calling thread, which saves starting one
 _QUICK_POLLS = 40
 _NO_LIMIT = 2**62
@@ -163,6 +164,12 @@ class Job:
         finally:
             counters[Shared.CANCEL] = 1
         return not counters[Shared.FAILED]
+
+    def adopt(self, runs: Any, other: Job, theirs: Any) -> None:
+        """Take the results of some runs from a job that did them again."""
+        self.series[runs], self.summary[runs] = other.series[theirs], other.summary[theirs]
+        if self.log is not None and other.log is not None:
+            self.log[runs] = other.log[theirs]
 
     def _work(self, header: bytes, space: Floats, counters: Indices) -> None:
         """The thread holds this job and the arrays, so nothing that the kernel writes to is freed beneath it."""

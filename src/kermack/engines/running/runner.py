@@ -20,7 +20,7 @@ from kermack.engines.protocol import Layout, Status, Variant
 from kermack.engines.running.batch import Batch
 from kermack.engines.running.failures import Failure
 from kermack.engines.running.inputs import Refusals, Rows
-from kermack.engines.running.launch import Job, Settings, Steer
+from kermack.engines.running.launch import STIFF_FLOOR, Job, Settings, Steer
 from kermack.model.model import Model
 
 RTOL = 1e-8
@@ -28,11 +28,8 @@ MAX_VALUES = 250_000_000  # in one batch: 2 GB
 MAX_OPERATIONS = 2e11  # in one run: a minute or so
 _STIFF_OPERATIONS = 3e9  # about what SciPy takes to load and to solve a small model
 _STIFF_VALUES = 1500  # the stiff solver factors a dense Jacobian
-_IMPLICIT_OPERATIONS, _IMPLICIT_VALUES = (
-    1e8,
-    120,
-)  # the same for the implicit method, which need only be compiled
-_STIFF_FLOOR = 1e-22  # or it would follow a fast decay all the way down
+_IMPLICIT_OPERATIONS = 1e8  # about what the implicit method takes to compile
+_IMPLICIT_VALUES = 120
 _EVALUATIONS = 400_000
 _ROUGH = {"rtol": 1e-5, "floor": 1e-2}
 
@@ -111,7 +108,7 @@ class Runner:
         padded = np.concatenate([self.times, [np.inf]])
         self._each = len(padded) * kernel.layout.columns + kernel.layout.size  # numbers that a run gives
         self.settings = Settings(
-            padded, float(start), end, rtol or RTOL, _STIFF_FLOOR * implicit, *step, most, stiff_steps
+            padded, float(start), end, rtol or RTOL, STIFF_FLOOR * implicit, *step, most, stiff_steps
         )
         self.effort, self.log = effort, log if system.triggers else 0
         self._rows = Rows(kernel.program, self.vary, float(start), fractions)
@@ -194,7 +191,7 @@ class Runner:
     def _implicitly(self, batch: Batch, job: Job, runs: Indices, threads: int | None) -> None:
         kernel = kernel_of(self.system, self.kernel.variant._replace(implicit=True))
         most = max(self.settings.max_steps * self.kernel.cost / kernel.cost / 20, 2e4)
-        settings = self.settings._replace(floor=_STIFF_FLOOR, max_steps=most)
+        settings = self.settings._replace(floor=STIFF_FLOOR, max_steps=most)
         again = Job(
             kernel,
             job.rows[np.minimum(runs, len(job.rows) - 1)],
@@ -205,9 +202,7 @@ class Runner:
         )
         again.run(0, 0, threads, False)
         done = again.summary[:, Layout.STATUS] == Status.DONE
-        job.series[runs[done]], job.summary[runs[done]] = again.series[done], again.summary[done]
-        if job.log is not None and again.log is not None:
-            job.log[runs[done]] = again.log[done]
+        job.adopt(runs[done], again, done)
         batch.notes.update({"implicit": None} if done.any() else {})
 
     def _retry(self, batch: Batch, job: Job, run: int) -> None:
@@ -233,9 +228,7 @@ class Runner:
             return
         for again, note in self._attempts(row, Status(int(first[Layout.STATUS])), job.steer.of([run])):
             if again.summary[0, Layout.STATUS] == Status.DONE:
-                job.series[run], job.summary[run] = again.series[0], again.summary[0]
-                if job.log is not None and again.log is not None:
-                    job.log[run] = again.log[0]
+                job.adopt(run, again, 0)
                 del batch.explanations[run]
                 batch.notes[note] = None
                 return

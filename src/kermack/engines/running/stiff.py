@@ -21,7 +21,7 @@ from kermack.compiler.builder import Builder
 from kermack.compiler.memory import Memory
 from kermack.engines.kernels import Chassis, Kernel, Ode, program_of
 from kermack.engines.protocol import Layout, Shared, Status, Variant
-from kermack.engines.running.launch import Job, address
+from kermack.engines.running.launch import STIFF_FLOOR, Job, address
 from kermack.model.equations import System
 
 _MOST_CRAWLS = 2000  # steps so short that the clock hardly moves
@@ -66,7 +66,7 @@ def _parts(system: System, variant: Variant, target: jit.Target) -> tuple[Kernel
 
 def solve_stiff(like: Job, evaluations: int) -> Job:
     """One run. It first keeps troughs as the explicit solver does; rates that cancel to noise get a floor."""
-    for floor in (1e-22, 1e-7):
+    for floor in (STIFF_FLOOR, 1e-7):
         run = _Run(like, evaluations // 2)
         with _LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")

@@ -110,13 +110,10 @@ def likelihood(model: ModelLike, data: Any, **keywords: Unpack[Scoring]) -> Like
     }
     factors = problem.factors(values[None])
     for week in problem.weekdays:
-        if (
-            estimated.keys() & week.free.keys()
-        ):  # then so are those that follow from them, in the week's order
-            own = [
-                name for name in week.names if estimated.pop(name, None) is not None or name in week.following
-            ]
-            estimated |= {name: float(factors[name][0]) for name in own}
+        if estimated.keys() & week.free.keys():  # then so are the factors that follow from them
+            own = [name for name in week.names if name in estimated or name in week.following]
+            others = {name: value for name, value in estimated.items() if name not in own}
+            estimated = others | {name: float(factors[name][0]) for name in own}
     return Likelihood(problem, scored, {**estimated, **scored.pooled}, warnings)._announced()
 
 

@@ -236,12 +236,10 @@ class Problem:
 
     def try_harder(self, point: Floats) -> None:
         """Raise the limit of work, or allow the stiff solver, if the run at this point needs it."""
-        if self.expected.run(point[None]).ok[0]:  # it is the observation that fails
+        usual = self.expected.run(point[None])
+        if usual.ok[0]:  # it is the observation that fails
             return
-        if (
-            self.expected.runner.compiled
-            and self.expected.run(point[None]).summary[0, Layout.STATUS] == Status.STIFF
-        ):
+        if self.expected.runner.compiled and usual.summary[0, Layout.STATUS] == Status.STIFF:
             trial = Expectation(self, self.seen.series, implicit=True)
             if trial.run(point[None]).ok[0]:
                 self.implicit, self._expected = True, trial
